@@ -1,0 +1,1 @@
+//! Client actors, mailboxes, a link model and a message ledger.

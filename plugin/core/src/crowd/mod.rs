@@ -1,0 +1,1 @@
+//! Who is within whose radius, among players whose positions the server owns.

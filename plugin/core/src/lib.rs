@@ -1,0 +1,5 @@
+//! The engine of `bevy_vicinity`.
+
+pub mod crowd;
+pub mod geometry;
+pub mod workers;

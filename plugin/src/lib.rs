@@ -1,0 +1,1 @@
+//! Exact proximity for Bevy game servers.

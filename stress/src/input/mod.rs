@@ -1,0 +1,1 @@
+//! Reads traces and tables as people have them.

@@ -1,0 +1,50 @@
+//! Where everyone is, epoch by epoch: what a trace and a crowd of bots have in common.
+
+use anyhow::Result;
+
+/// Everyone who is ever online. A player's number is their index in `names`.
+#[derive(Clone, Debug, Default)]
+pub struct Cast {
+    /// The players' ids, in order of first appearance.
+    pub names: Vec<String>,
+    /// The teams' names. Empty when the movement has no teams.
+    pub teams: Vec<String>,
+    /// The worlds' names. Empty when there is only one world.
+    pub worlds: Vec<String>,
+    /// Whether positions have a third coordinate.
+    pub has_z: bool,
+    /// Whether samples carry their own sight radius.
+    pub has_sight: bool,
+    /// The time of epoch 0, in seconds.
+    pub start: f64,
+    /// The length of an epoch, in seconds.
+    pub epoch: f64,
+    /// How many epochs there are.
+    pub epochs: u64,
+    /// The low corner of a box around every position.
+    pub min: [f32; 3],
+    /// The high corner of that box.
+    pub max: [f32; 3],
+}
+
+/// One online player in one epoch.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Sample {
+    /// The file's x, y and z; z is 0 when it has none.
+    pub at: [f32; 3],
+    /// An index into [`Cast::teams`].
+    pub team: Option<u32>,
+    /// An index into [`Cast::worlds`]; 0 when there is only one.
+    pub world: u32,
+    /// This player's own sight radius.
+    pub sight: Option<f32>,
+}
+
+/// A source of positions that is read once, from the first epoch to the last.
+pub trait Movement {
+    /// Who takes part, and for how long.
+    fn cast(&self) -> &Cast;
+
+    /// The next epoch: one entry per player, `None` for one who is offline.
+    fn next_epoch(&mut self) -> Result<Option<&[Option<Sample>]>>;
+}
