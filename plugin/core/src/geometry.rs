@@ -15,3 +15,41 @@ pub fn distance_squared(a: Point, b: Point) -> f64 {
 pub fn within(a: Point, b: Point, limit: f64) -> bool {
     distance_squared(a, b) <= limit * limit
 }
+
+/// The distance between two points.
+#[inline]
+pub fn distance(a: Point, b: Point) -> f64 {
+    distance_squared(a, b).sqrt()
+}
+
+/// Whether no coordinate is NaN or infinite.
+#[inline]
+pub fn is_finite(point: Point) -> bool {
+    point[0].is_finite() & point[1].is_finite() & point[2].is_finite()
+}
+
+/// The share of a length by which a bound is widened, so that rounding in `f64` never makes a
+/// doubt look like an answer.
+pub const ROUNDING: f64 = 1e-12;
+
+/// What two regions say about the distance between their players.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Comparison {
+    /// Whether the players are within the limit, or `None` if the regions leave that in doubt.
+    pub within: Option<bool>,
+    /// How far the distance between the centres is from the limit, rounded down.
+    pub gap: f64,
+}
+
+/// The three-valued form of [`within`], for players whose regions' radii add up to `blur`.
+#[inline]
+pub fn compare(a: Point, b: Point, blur: f64, limit: f64) -> Comparison {
+    let squared = distance_squared(a, b);
+    let apart = squared.sqrt();
+    let gap = (apart - limit).abs() - (apart + limit) * ROUNDING;
+    let sure = blur == 0.0 || gap > blur;
+    Comparison {
+        within: sure.then_some(squared <= limit * limit),
+        gap: gap.max(0.0),
+    }
+}

@@ -1,0 +1,181 @@
+//! Allies: are these two within their pair's distance?
+
+mod near;
+mod pairs;
+mod teams;
+
+use crate::error::{Error, length};
+use crate::ids::{Epoch, Slot};
+use crate::outbox::Outbox;
+use crate::planner::Doubts;
+use crate::protocol::Notice;
+use crate::query::Query;
+use crate::room::Room;
+use crate::server::{Players, Server};
+use crate::view::View;
+use near::NearSets;
+use pairs::Pairs;
+use teams::Teams;
+
+/// When two allies count as near.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Nearness {
+    distance: f32,
+    margin: f32,
+}
+
+impl Nearness {
+    /// Near at `distance` or less, and far again only beyond `distance + margin`.
+    pub fn new(distance: f32, margin: f32) -> Result<Self, Error> {
+        Ok(Self {
+            distance: length("an ally distance", distance)?,
+            margin: length("an ally margin", margin)?,
+        })
+    }
+
+    /// The distance at which the answer changes, for a pair that is `near` or not.
+    #[inline]
+    fn limit(self, near: bool) -> f64 {
+        f64::from(self.distance) + if near { f64::from(self.margin) } else { 0.0 }
+    }
+}
+
+/// Names one alliance of two players, until it is removed.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct PairId(u32);
+
+/// The caller's name for a team or guild.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct TeamId(pub u64);
+
+/// Two allies have come near, or are far again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct AllyChange {
+    /// The two, in ascending order.
+    pub players: [Slot; 2],
+    /// Whether they are near now.
+    pub near: bool,
+    /// When it happened.
+    pub epoch: Epoch,
+}
+
+/// Every alliance. Two players may be allies for several reasons, and are near while any says so.
+#[derive(Default)]
+pub struct Allies {
+    pairs: Pairs,
+    teams: Teams,
+    near: NearSets,
+    changes: Vec<AllyChange>,
+}
+
+impl Server {
+    /// The allies' current answers.
+    pub fn allies(&self) -> &Allies {
+        &self.queries.allies
+    }
+
+    /// Makes two players allies.
+    pub fn add_alliance(&mut self, a: Slot, b: Slot, nearness: Nearness) -> Result<PairId, Error> {
+        if a == b || !self.players.contains(a) || !self.players.contains(b) {
+            return Err(Error::Invalid(
+                "an alliance needs two different, known players".into(),
+            ));
+        }
+        let Allies { pairs, near, .. } = &mut self.queries.allies;
+        Ok(PairId(pairs.add([a, b], nearness, near)))
+    }
+
+    /// Ends an alliance.
+    pub fn remove_alliance(&mut self, pair: PairId) {
+        let Allies { pairs, near, .. } = &mut self.queries.allies;
+        pairs.remove(pair.0, near);
+    }
+
+    /// Makes all members of a team allies, or with `None` stops that.
+    pub fn set_team(&mut self, team: TeamId, nearness: Option<Nearness>) {
+        self.queries.allies.teams.set(team, nearness);
+    }
+
+    /// Says which teams a player is in.
+    pub fn set_teams_of(&mut self, slot: Slot, teams: impl IntoIterator<Item = TeamId>) {
+        if self.players.contains(slot) {
+            self.queries.allies.teams.set_memberships(slot, teams);
+        }
+    }
+
+    /// Takes the changes among allies, ordered by epoch and then by slots.
+    pub fn drain_ally_changes(&mut self) -> std::vec::Drain<'_, AllyChange> {
+        self.queries.allies.changes.drain(..)
+    }
+}
+
+impl Allies {
+    /// The allies who are near this player, in ascending order.
+    pub fn near(&self, slot: Slot) -> impl ExactSizeIterator<Item = Slot> + '_ {
+        self.near.of(slot)
+    }
+
+    /// Whether these two are allies and near.
+    pub fn are_near(&self, a: Slot, b: Slot) -> bool {
+        self.near.contains(a, b)
+    }
+
+    /// Whether the last epoch had to keep these two's answer because it could not be sure.
+    pub fn is_stale(&self, a: Slot, b: Slot) -> bool {
+        self.pairs.is_stale(a, b)
+    }
+}
+
+impl Query for Allies {
+    fn prepare(&mut self, players: &Players) {
+        self.teams.update(players, &mut self.pairs, &mut self.near);
+    }
+
+    fn tick(&mut self, view: &View, _: &mut Outbox) {
+        self.pairs.tick(view, &mut self.near);
+    }
+
+    fn screen(&mut self, view: &View, doubts: &mut Doubts) {
+        self.pairs.screen(view, doubts);
+    }
+
+    fn settle(&mut self, view: &View, _: &mut Outbox) {
+        self.pairs.settle(view, &mut self.near);
+    }
+
+    fn publish(&mut self, view: &View, out: &mut Outbox) {
+        self.near.apply(|slot, other, near| {
+            let id = view.id(other);
+            out.notify(
+                view,
+                slot,
+                if near {
+                    Notice::AllyNear(id)
+                } else {
+                    Notice::AllyFar(id)
+                },
+            );
+            if slot < other {
+                self.changes.push(AllyChange {
+                    players: [slot, other],
+                    near,
+                    epoch: view.epoch,
+                });
+            }
+        });
+    }
+
+    fn room(&self, view: &View, slot: Slot, room: &mut Room) {
+        self.pairs.room(view, slot, room);
+    }
+
+    fn forget(&mut self, slot: Slot) {
+        self.teams.set_memberships(slot, []);
+        self.pairs.forget(slot, &mut self.near);
+    }
+
+    fn watches_spots(&self) -> bool {
+        !self.pairs.is_empty()
+    }
+}

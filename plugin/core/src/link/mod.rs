@@ -1,0 +1,1 @@
+//! The link between a client and the server: bytes in, bytes out.

@@ -1,0 +1,45 @@
+//! The moving ball that holds a client's player for as long as the client is silent.
+
+use serde::{Deserialize, Serialize};
+
+use crate::geometry::{Point, is_finite, within};
+use crate::ids::Epoch;
+
+/// A ball that moves at a constant velocity. A player reports at most once in an epoch, so
+/// `since` is also the region's version.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Region {
+    /// The epoch of the report that made it.
+    pub since: Epoch,
+    /// Exactly where the player was then.
+    #[serde(with = "crate::wire::point")]
+    pub at: Point,
+    /// How far the centre moves in one epoch.
+    #[serde(with = "crate::wire::point")]
+    pub velocity: Point,
+    /// How far from the centre the player may be.
+    pub radius: f32,
+}
+
+impl Region {
+    /// The centre at `epoch`. Client and server get the same bits.
+    #[inline]
+    pub fn centre(&self, epoch: Epoch) -> Point {
+        let age = epoch.since(self.since) as f64;
+        [0, 1, 2].map(|k| (f64::from(self.at[k]) + f64::from(self.velocity[k]) * age) as f32)
+    }
+
+    /// Whether `at` is within `radius` of the centre at `epoch`.
+    #[inline]
+    pub(crate) fn holds(&self, epoch: Epoch, at: Point, radius: f32) -> bool {
+        within(self.centre(epoch), at, radius.into())
+    }
+
+    /// Whether every number is usable. A client's word is not taken for it.
+    pub fn is_valid(&self) -> bool {
+        is_finite(self.at)
+            && is_finite(self.velocity)
+            && self.radius.is_finite()
+            && self.radius >= 0.0
+    }
+}

@@ -1,0 +1,66 @@
+//! One open epoch: where everyone was, as far as the server has heard.
+
+use std::time::Duration;
+
+use crate::geometry::{Point, distance, is_finite};
+use crate::ids::{Epoch, Slot, WorldId};
+use crate::planner::Ask;
+use crate::region::Region;
+use crate::view::{Presence, Spot};
+
+/// What an open epoch does next.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Step {
+    /// Waits until this time for updates, or for the replies to a round of probes.
+    Listen(Duration),
+    /// Sends these probes.
+    Probe(Vec<Ask>),
+    /// Settles, once every earlier epoch has.
+    Settle,
+}
+
+/// The frames of the open epochs are the short history of regions and of server-owned positions.
+#[derive(Debug)]
+pub(super) struct Frame {
+    pub(super) epoch: Epoch,
+    pub(super) spots: Vec<Spot>,
+    pub(super) changed: Vec<Slot>,
+    pub(super) step: Step,
+    /// Whether the queries have seen it, and so have read `changed`.
+    pub(super) screened: bool,
+    /// The rounds of probes sent so far.
+    pub(super) round: u8,
+    /// The probes of the last round.
+    pub(super) asked: Vec<Ask>,
+}
+
+impl Frame {
+    /// Whether there is no more to wait for.
+    pub(super) fn has_heard(&self, now: Duration) -> bool {
+        let replied = |ask: &Ask| self.spots[ask.slot.index()].presence != Presence::Silent;
+        matches!(self.step, Step::Listen(until) if now >= until || self.round > 0 && self.asked.iter().all(replied))
+    }
+}
+
+/// A client-owned player at `epoch`, by their region.
+#[inline]
+pub(super) fn client_spot(region: &Region, epoch: Epoch, world: WorldId, unheard: bool) -> Spot {
+    let at = region.centre(epoch);
+    let (presence, radius) = match () {
+        () if region.since == epoch => (Presence::Reported, 0.0),
+        () if unheard || !is_finite(at) => (Presence::Unheard, region.radius),
+        () => (Presence::Silent, region.radius),
+    };
+    let at: Point = if is_finite(at) { at } else { region.at };
+    // Each centre is rounded to `f32`, so later ones lie a little off the straight line.
+    let rounding = 2.0 * f32::EPSILON * (at[0].abs() + at[1].abs() + at[2].abs() + region.radius);
+    let drift = distance(region.velocity, [0.0; 3]) as f32 * (1.0 + 4.0 * f32::EPSILON);
+    Spot {
+        at,
+        radius,
+        reach: region.radius + rounding,
+        drift,
+        world,
+        presence,
+    }
+}
