@@ -1,1 +1,65 @@
-//! Reads traces and tables as people have them.
+//! Reading files as people have them.
+//!
+//! Bytes come from a [`Source`], which undoes compression and UTF-16. A table finds the
+//! columns in them, whether they are CSV or JSON. Traces, allies, parties, places and roads
+//! are each a schema over that one table reader.
+
+pub mod bundled;
+pub mod limits;
+mod lists;
+mod names;
+mod notes;
+mod number;
+mod options;
+mod source;
+mod table;
+mod time;
+mod trace;
+mod write;
+
+use std::path::Path;
+
+use anyhow::Result;
+
+pub use self::lists::{
+    AllyRow, PartyRow, PlaceRow, Places, Road, Roads, allies, parties, places, roads,
+};
+pub(crate) use self::notes::shown;
+pub use self::notes::{Notes, warn};
+pub(crate) use self::options::positive;
+pub use self::options::{DateOrder, Decimal, FileOptions, TraceOptions};
+pub use self::source::Source;
+pub use self::trace::Trace;
+pub use self::write::{Output, TraceWriter, beside, csv_cell, seconds};
+use crate::movement::Movement;
+
+/// Opens a trace, or standard input for `-`, and prints its warnings.
+pub fn open_trace(
+    path: &Path,
+    options: &TraceOptions,
+    files: &FileOptions,
+) -> Result<Box<dyn Movement>> {
+    let trace = Trace::read(Source::open(path)?, options, files)?;
+    trace.notes().print_warnings();
+    Ok(Box::new(trace))
+}
+
+/// Reads an ally file and prints its warnings.
+pub fn read_allies(path: &Path, files: &FileOptions) -> Result<Vec<AllyRow>> {
+    allies(Source::open(path)?, files).map(with_warnings)
+}
+
+/// Reads a party file and prints its warnings.
+pub fn read_parties(path: &Path, files: &FileOptions) -> Result<Vec<PartyRow>> {
+    parties(Source::open(path)?, files).map(with_warnings)
+}
+
+/// Reads a place file and prints its warnings.
+pub fn read_places(path: &Path, files: &FileOptions) -> Result<Places> {
+    places(Source::open(path)?, files).map(with_warnings)
+}
+
+fn with_warnings<T>((rows, notes): (T, Notes)) -> T {
+    notes.print_warnings();
+    rows
+}

@@ -1,0 +1,3 @@
+//! Reading files, and the bots.
+
+mod assets;
