@@ -41,8 +41,15 @@ impl Nearness {
 }
 
 /// Names one alliance of two players, until it is removed.
-#[derive(Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PairId(u32);
+
+impl PairId {
+    /// A small, dense number, reused once the alliance is removed.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
 
 /// The caller's name for a team or guild.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -114,6 +121,11 @@ impl Allies {
     /// The allies who are near this player, in ascending order.
     pub fn near(&self, slot: Slot) -> impl ExactSizeIterator<Item = Slot> + '_ {
         self.near.of(slot)
+    }
+
+    /// The alliances that name this player, with those that a team has made.
+    pub fn alliances(&self, slot: Slot) -> impl Iterator<Item = PairId> + '_ {
+        self.pairs.of(slot).iter().map(|&index| PairId(index))
     }
 
     /// Whether these two are allies and near.

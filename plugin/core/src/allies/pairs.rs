@@ -16,6 +16,8 @@ struct Pair {
     near: bool,
     /// False once it is removed, or one of its players is forgotten.
     live: bool,
+    /// Whether its number is free for another.
+    removed: bool,
 }
 
 enum Verdict {
@@ -96,6 +98,7 @@ impl Pairs {
             nearness,
             near: sets.contains(ends[0], ends[1]),
             live: true,
+            removed: false,
         };
         if pair.near {
             sets.vote(ends, true);
@@ -111,7 +114,11 @@ impl Pairs {
     }
 
     pub(super) fn remove(&mut self, index: u32, sets: &mut NearSets) {
-        if (index as usize) < self.pairs.len() {
+        if self
+            .pairs
+            .get_mut(index as usize)
+            .is_some_and(|pair| !std::mem::replace(&mut pair.removed, true))
+        {
             self.end(index, sets);
             self.free.push(index);
         }
@@ -134,6 +141,10 @@ impl Pairs {
         if std::mem::take(&mut pair.near) {
             sets.vote(pair.ends, false);
         }
+    }
+
+    pub(super) fn of(&self, slot: Slot) -> &[u32] {
+        self.agenda.of(slot)
     }
 
     pub(super) fn is_empty(&self) -> bool {

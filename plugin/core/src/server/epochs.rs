@@ -49,7 +49,7 @@ impl Server {
         }
         if last != Some(epoch) {
             for (slot, report) in std::mem::take(&mut self.early) {
-                self.receive(slot, report).ok();
+                self.place(slot, report).ok();
             }
         }
     }

@@ -15,7 +15,7 @@ use crate::geometry::Point;
 use crate::ids::{Epoch, PlayerId, Slot, WorldId};
 use crate::outbox::Outbox;
 use crate::planner::Planner;
-use crate::protocol::{Down, Up};
+use crate::protocol::{Down, Kind, Up};
 use crate::query::Queries;
 use crate::settings::Settings;
 use crate::view::Spot;
@@ -56,6 +56,8 @@ pub struct Server {
     leaving: VecDeque<(Slot, Epoch)>,
     /// How many of those both clocks are done with.
     left: usize,
+    /// Messages so far, by kind.
+    tally: [u64; 6],
 }
 
 impl Server {
@@ -78,6 +80,7 @@ impl Server {
             reported: Vec::new(),
             leaving: VecDeque::new(),
             left: 0,
+            tally: [0; 6],
         })
     }
 
@@ -113,6 +116,15 @@ impl Server {
             slot.entry(&mut frame.spots);
         }
         Ok(slot)
+    }
+
+    /// Gives a known player another id.
+    pub fn set_player_id(&mut self, slot: Slot, id: PlayerId) -> Result<(), Error> {
+        if self.players.contains(slot) {
+            self.players.rename(slot, id)
+        } else {
+            Ok(())
+        }
     }
 
     /// Ends a player's relations and forgets them. The slot is reused only after the last event
@@ -152,7 +164,15 @@ impl Server {
 
     /// Takes the messages for clients. Drain them in every tick.
     pub fn drain_messages(&mut self) -> std::vec::Drain<'_, (Slot, Down)> {
+        for (_, message) in &self.outbox.messages {
+            self.tally[message.kind() as usize] += 1;
+        }
         self.outbox.messages.drain(..)
+    }
+
+    /// How many messages of this kind the server has taken in or given out.
+    pub fn tally(&self, kind: Kind) -> u64 {
+        self.tally[kind as usize]
     }
 
     /// Takes the list of players whose mobile region has changed in this tick.

@@ -165,6 +165,19 @@ impl Players {
         Ok(slot)
     }
 
+    pub(super) fn rename(&mut self, slot: Slot, id: PlayerId) -> Result<(), Error> {
+        match self.slot(id) {
+            Some(holder) if holder == slot => Ok(()),
+            Some(_) => Err(Error::IdInUse(id)),
+            None => {
+                let old = std::mem::replace(&mut self.records[slot.index()].id, id);
+                self.slots.remove(&old);
+                self.slots.insert(id, slot);
+                Ok(())
+            }
+        }
+    }
+
     /// Frees the id at once. The slot keeps it for the events that end the player's relations.
     pub(super) fn remove(&mut self, slot: Slot) {
         self.enter(slot, None, self.world(slot));

@@ -15,6 +15,11 @@ const MAX_LEAD: u64 = 2;
 impl Server {
     /// Takes a message from this player's client. A bad one changes nothing.
     pub fn receive(&mut self, slot: Slot, message: Up) -> Result<(), Error> {
+        self.tally[message.kind() as usize] += 1;
+        self.place(slot, message)
+    }
+
+    pub(super) fn place(&mut self, slot: Slot, message: Up) -> Result<(), Error> {
         if !self.players.contains(slot) {
             return Ok(());
         }

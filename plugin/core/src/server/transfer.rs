@@ -55,7 +55,7 @@ impl Server {
             .region
             .filter(|region| self.players.region(slot) != Some(region))
         {
-            self.receive(slot, crate::protocol::Up::Update(region))?;
+            self.place(slot, crate::protocol::Up::Update(region))?;
         }
         Ok(slot)
     }

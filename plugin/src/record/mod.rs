@@ -1,0 +1,1 @@
+//! Records a live server to a file.

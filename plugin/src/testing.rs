@@ -1,0 +1,1 @@
+//! A server with pretend clients, for a game's own tests.
