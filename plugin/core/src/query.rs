@@ -1,7 +1,7 @@
 //! What a kind of query must do. The server gives all kinds the same five stages.
 
 use crate::allies::Allies;
-use crate::ids::Slot;
+use crate::ids::{Epoch, Slot};
 use crate::meeting::Meetings;
 use crate::outbox::Outbox;
 use crate::planner::Doubts;
@@ -34,6 +34,9 @@ pub(crate) trait Query {
 
     /// Says how far a client-owned player could stray in the coming epochs with no doubt.
     fn room(&self, view: &View, slot: Slot, room: &mut Room);
+
+    /// A player's client has started afresh, and holds no fence before epoch `from`.
+    fn reset(&mut self, _slot: Slot, _from: Epoch) {}
 
     /// Drops every mention of a player, whose slot is about to be reused. Both clocks have by now
     /// shown them offline.

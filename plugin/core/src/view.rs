@@ -1,5 +1,7 @@
 //! What the server knows about everyone at one moment: all that a query gets to see.
 
+use std::time::Duration;
+
 use crate::geometry::Point;
 use crate::ids::{Epoch, PlayerId, Slot, WorldId};
 use crate::policy::Policy;
@@ -72,6 +74,8 @@ pub(crate) struct View<'a> {
     pub(crate) clock: Clock,
     /// The stamp for what changes.
     pub(crate) epoch: Epoch,
+    /// The time of the tick, or of the epoch's samples.
+    pub(crate) time: Duration,
     /// The rounds of probes already made in this epoch.
     pub(crate) round: u8,
     pub(crate) policy: &'a Policy,

@@ -120,12 +120,12 @@ impl Server {
         let epoch = self.epoch();
         self.outbox.from = self.first_epoch_after_delivery();
         while self.close(workers, |open| open < epoch) {}
-        let view = tick_view(epoch, &self.settings, &self.players, workers);
+        let view = tick_view(epoch, self.now, &self.settings, &self.players, workers);
         for query in self.queries.each() {
             query.tick(&view, &mut self.outbox);
         }
         if !self.close(workers, |_| true) {
-            let view = tick_view(epoch, &self.settings, &self.players, workers);
+            let view = tick_view(epoch, self.now, &self.settings, &self.players, workers);
             for query in self.queries.each() {
                 query.publish(&view, &mut self.outbox);
             }
@@ -157,7 +157,7 @@ impl Server {
     }
 
     /// The first epoch that no client samples before a message sent now reaches it.
-    fn first_epoch_after_delivery(&self) -> Epoch {
+    pub(super) fn first_epoch_after_delivery(&self) -> Epoch {
         match self.settings.epoch.as_nanos() {
             0 => self.epoch().after(1),
             length => {
@@ -203,6 +203,7 @@ impl Server {
         let step = Step::Listen(start.saturating_add(self.settings.latency));
         self.frames.push_back(Frame {
             epoch,
+            time: start,
             spots,
             changed,
             step,
@@ -232,6 +233,7 @@ impl Server {
 
 fn tick_view<'a>(
     epoch: Epoch,
+    time: Duration,
     settings: &'a Settings,
     players: &'a Players,
     workers: &'a dyn Workers,
@@ -239,6 +241,7 @@ fn tick_view<'a>(
     View {
         clock: Clock::Tick,
         epoch,
+        time,
         round: settings.policy.rounds,
         policy: &settings.policy,
         flat: settings.flat,
@@ -260,6 +263,6 @@ fn epoch_view<'a>(
         round: frame.round,
         spots: &frame.spots,
         changed: &frame.changed,
-        ..tick_view(frame.epoch, settings, players, workers)
+        ..tick_view(frame.epoch, frame.time, settings, players, workers)
     }
 }

@@ -23,6 +23,8 @@ pub(super) enum Step {
 #[derive(Debug)]
 pub(super) struct Frame {
     pub(super) epoch: Epoch,
+    /// When the clients took their samples.
+    pub(super) time: Duration,
     pub(super) spots: Vec<Spot>,
     pub(super) changed: Vec<Slot>,
     pub(super) step: Step,

@@ -92,6 +92,11 @@ impl Server {
             let record = &mut self.players.records[slot.index()];
             (record.unheard, record.missed_reply) = (false, false);
             self.outbox.resend(slot);
+            let from = self.first_epoch_after_delivery();
+            self.queries
+                .each()
+                .into_iter()
+                .for_each(|query| query.reset(slot, from));
         }
     }
 
