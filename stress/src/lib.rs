@@ -1,8 +1,14 @@
 //! The parts of the `vicinity` command. Only the command line is a stable interface.
+#![doc(hidden)]
+#![allow(
+    missing_docs,
+    reason = "nothing here is public but to the command and its tests"
+)]
 
-#[doc(hidden)]
 pub mod bots;
-#[doc(hidden)]
+pub mod clients;
+pub mod commands;
 pub mod input;
-#[doc(hidden)]
 pub mod movement;
+pub mod queries;
+pub mod run;

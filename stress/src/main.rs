@@ -1,3 +1,5 @@
 //! The `vicinity` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    vicinity_stress::commands::main()
+}

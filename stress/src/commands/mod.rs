@@ -1,0 +1,50 @@
+//! The command line.
+
+pub mod play;
+
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use clap::{Parser, Subcommand};
+
+/// Replays matches and runs bots through bevy_vicinity, and measures what it saves.
+///
+/// Exit status: 0 done, 1 --verify found a wrong answer, 2 bad input or usage.
+#[derive(Parser)]
+#[command(name = "vicinity", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Replay and verify the match that is built in
+    Demo(play::DemoArgs),
+    /// Replay a recorded match
+    Replay(play::ReplayArgs),
+    /// Run simulated players
+    Bots(play::BotsArgs),
+}
+
+/// Runs the command that the process was started with.
+pub fn main() -> ExitCode {
+    let result = match Cli::parse().command {
+        Command::Demo(args) => play::demo(args),
+        Command::Replay(args) => play::replay(&args),
+        Command::Bots(args) => play::bots(&args),
+    };
+    result.unwrap_or_else(|error| {
+        eprintln!("error: {error:#}");
+        ExitCode::from(2)
+    })
+}
+
+/// Writes results to standard output. A reader that has stopped listening is no error.
+pub fn print(text: &str) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        result => result.context("cannot write to standard output"),
+    }
+}

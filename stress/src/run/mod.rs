@@ -1,0 +1,308 @@
+//! One run: movement goes in, and events, costs and a verdict come out.
+
+mod events;
+mod game;
+mod options;
+mod stage;
+mod summary;
+mod verify;
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use anyhow::Result;
+use bevy_tasks::{ComputeTaskPool, TaskPoolBuilder};
+use bevy_vicinity::{Axes, VicinityPlugin};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::bots::Bots;
+use crate::movement::{Cast, Movement, Sample};
+use crate::queries::{Change, Fact, Relation, Scene, Script, allies};
+pub use events::EventFile;
+pub use game::Game;
+pub use options::{OutputOptions, Plane, PolicyName, RunOptions, Source, name_of};
+pub use stage::Stage;
+pub use summary::{Summary, TickTimes, Traffic};
+pub use verify::{Findings, Verifier};
+
+/// Once a fault has ended, every answer must be right within this many epochs.
+const HEALING_EPOCHS: u64 = 3;
+
+/// Everything about a run that does not change while it runs.
+pub struct Setup {
+    pub options: RunOptions,
+    pub cast: Cast,
+    pub axes: Axes,
+    pub scripts: Vec<Box<dyn Script>>,
+    pub plugin: VicinityPlugin,
+    pub epoch: Duration,
+    /// The typical distance of the queries.
+    pub scale: f32,
+}
+
+impl Setup {
+    /// Reads the queries' files and checks the flags.
+    pub fn new(options: &RunOptions, cast: &Cast, bots: Option<&Bots>) -> Result<Self> {
+        let axes = options.axes(cast)?;
+        let scene = Scene {
+            cast,
+            axes,
+            bots,
+            files: &options.files,
+            seed: options.seed,
+        };
+        let scripts = options.queries.scripts(&scene)?;
+        let scale = scripts
+            .iter()
+            .find_map(|script| script.scale().filter(|&scale| scale > 0.0));
+        let scale = scale.unwrap_or_else(|| allies::suitable_distance(&scene));
+        let (plugin, epoch) = options.plugin(cast, scale)?;
+        ComputeTaskPool::get_or_init(|| {
+            TaskPoolBuilder::new()
+                .num_threads(options.threads())
+                .build()
+        });
+        Ok(Self {
+            options: options.clone(),
+            cast: cast.clone(),
+            axes,
+            scripts,
+            plugin,
+            epoch,
+            scale,
+        })
+    }
+
+    /// The movement's own time for an epoch.
+    pub fn time(&self, epoch: u64) -> f64 {
+        crate::input::seconds(self.cast.start + epoch as f64 * self.cast.epoch)
+    }
+
+    /// The names of a fact's subject and object.
+    pub fn names(&self, fact: Fact) -> [&str; 2] {
+        self.scripts
+            .iter()
+            .find_map(|script| script.names(fact, &self.cast))
+            .unwrap_or_default()
+    }
+
+    /// For how many epochs in a row an answer may be wrong: 0, unless the link has faults or is so
+    /// slow that players come and go while an epoch is open.
+    fn patience(&self) -> u64 {
+        if self.options.source == Source::Server {
+            return 0;
+        }
+        let trips = 1 + 2 * u32::from(self.options.policy(self.scale).rounds);
+        let overlap = (self.options.link.latency() * trips).div_duration_f64(self.epoch) as u64;
+        self.options.link.patience(self.epoch).unwrap_or(0)
+            + if overlap > 0 { overlap + 1 } else { 0 }
+    }
+}
+
+/// What a host has to show for the epochs so far.
+#[derive(Debug, Default)]
+pub struct Played {
+    /// Events that have not been passed on, stamped with the movement's epoch numbers.
+    pub changes: Vec<Change>,
+    /// The ticks of the last epoch.
+    pub ticks: Vec<Duration>,
+    /// Every event of an epoch before this one is in.
+    pub settled: u64,
+}
+
+/// What a run is played on: one server, or several.
+pub trait Host {
+    /// Moves everyone to where they are in `epoch`, and ticks until the next begins.
+    fn play(&mut self, epoch: u64, players: &[Option<Sample>], played: &mut Played) -> Result<()>;
+
+    /// Ends every simulated fault.
+    fn mend(&mut self);
+
+    /// What has crossed the link to the clients so far.
+    fn traffic(&self) -> Traffic;
+
+    /// The app, if there is just one.
+    fn stage(&mut self) -> Option<&mut Stage>;
+
+    /// Adds what else it has measured.
+    fn summarise(&mut self, _summary: &mut Summary) {}
+}
+
+/// Watches a run, outside the timed part.
+pub trait Spectator {
+    /// An epoch's ticks have run. On a slow link, its events may still be to come.
+    fn played(
+        &mut self,
+        _epoch: u64,
+        _players: &[Option<Sample>],
+        _ticks: &[Duration],
+        _host: &mut dyn Host,
+    ) -> Result<()> {
+        Ok(())
+    }
+
+    /// An epoch's events, in an order that depends on nothing but the events.
+    fn settled(&mut self, setup: &Setup, epoch: u64, changes: &[Change]) -> Result<()>;
+
+    /// The run is over.
+    fn finish(self: Box<Self>, setup: &Setup, summary: &Summary) -> Result<()>;
+}
+
+/// Plays `movement` to its end.
+pub fn play(
+    setup: &Setup,
+    movement: &mut dyn Movement,
+    host: &mut dyn Host,
+    spectators: Vec<Box<dyn Spectator>>,
+) -> Result<Summary> {
+    let options = &setup.options;
+    let summary = Summary {
+        players: setup.cast.names.len(),
+        epoch_seconds: setup.cast.epoch,
+        policy: (options.source == Source::Client).then(|| name_of(options.policy)),
+        queries: setup
+            .scripts
+            .iter()
+            .map(|script| script.describe())
+            .collect(),
+        ..Summary::default()
+    };
+    let verifier = options.verify.then(|| Verifier::new(setup));
+    let mut run = Run {
+        setup,
+        summary,
+        verifier,
+        spectators,
+        played: Played::default(),
+        open: VecDeque::new(),
+        passed: 0,
+    };
+    let style =
+        ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} epochs, {eta} left")?;
+    let progress = ProgressBar::new(setup.cast.epochs).with_style(style);
+    let mut last = Vec::new();
+    while let Some(players) = movement.next_epoch()? {
+        let epoch = run.summary.epochs;
+        run.summary.epochs += 1;
+        run.summary.polling += players.iter().flatten().count() as u64;
+        run.step(epoch, players, host, setup.patience())?;
+        if run.summary.epochs >= setup.cast.epochs && setup.patience() > 0 {
+            last = players.to_vec();
+        }
+        progress.inc(1);
+    }
+    progress.finish_and_clear();
+    run.summary.traffic = host.traffic();
+    host.summarise(&mut run.summary);
+    run.heal(&last, host)?;
+    run.summary.findings = run.verifier.map(|verifier| verifier.findings);
+    run.spectators
+        .into_iter()
+        .try_for_each(|spectator| spectator.finish(setup, &run.summary))?;
+    Ok(run.summary)
+}
+
+struct Run<'a> {
+    setup: &'a Setup,
+    summary: Summary,
+    verifier: Option<Verifier<'a>>,
+    spectators: Vec<Box<dyn Spectator>>,
+    played: Played,
+    /// For the oracle: everyone in each epoch that is still open, with the patience for it.
+    open: VecDeque<(Vec<Option<Sample>>, u64)>,
+    /// How many epochs' events have been passed on.
+    passed: u64,
+}
+
+impl Run<'_> {
+    fn step(
+        &mut self,
+        epoch: u64,
+        players: &[Option<Sample>],
+        host: &mut dyn Host,
+        patience: u64,
+    ) -> Result<()> {
+        host.play(epoch, players, &mut self.played)?;
+        if epoch < self.summary.epochs {
+            self.played
+                .ticks
+                .iter()
+                .skip(usize::from(epoch == 0))
+                .for_each(|&tick| self.summary.ticks.add(tick));
+            for spectator in &mut self.spectators {
+                spectator.played(epoch, players, &self.played.ticks, host)?;
+            }
+        }
+        self.played.ticks.clear();
+        if self.verifier.is_some() {
+            self.open.push_back((players.to_vec(), patience));
+        }
+        while self.passed < self.played.settled {
+            self.pass_on()?;
+        }
+        Ok(())
+    }
+
+    /// Gives the oldest epoch's events to the oracle and the spectators.
+    fn pass_on(&mut self) -> Result<()> {
+        let epoch = self.passed;
+        self.passed += 1;
+        let mut changes: Vec<Change> = self
+            .played
+            .changes
+            .extract_if(.., |change| change.epoch.0 <= epoch)
+            .collect();
+        if self.verifier.is_some() || !self.spectators.is_empty() {
+            let order = |fact: Fact| {
+                if fact.relation == Relation::Meets {
+                    Fact { object: 0, ..fact }
+                } else {
+                    fact
+                }
+            };
+            changes.sort_by_key(|change| order(change.fact));
+        }
+        let within = epoch < self.summary.epochs;
+        if let (Some(verifier), Some((players, patience))) =
+            (&mut self.verifier, self.open.pop_front())
+        {
+            let before = verifier.findings;
+            verifier.check(epoch, &players, &changes, patience);
+            if !within {
+                verifier.findings = Findings {
+                    mismatches: verifier.findings.mismatches,
+                    ..before
+                };
+            }
+        }
+        if within {
+            self.summary.events += changes.len() as u64;
+            self.spectators
+                .iter_mut()
+                .try_for_each(|spectator| spectator.settled(self.setup, epoch, &changes))?;
+        }
+        Ok(())
+    }
+
+    /// After a run on a slow or bad link, everyone stands still and the faults end. The last open
+    /// epochs settle, and then no answer may be wrong. None of this is counted or written.
+    fn heal(&mut self, players: &[Option<Sample>], host: &mut dyn Host) -> Result<()> {
+        if players.is_empty() {
+            return Ok(());
+        }
+        host.mend();
+        let healed = self.summary.epochs + HEALING_EPOCHS;
+        for epoch in self.summary.epochs..=healed + self.setup.patience() {
+            if self.passed > healed {
+                break;
+            }
+            self.step(
+                epoch,
+                players,
+                host,
+                if epoch < healed { u64::MAX } else { 0 },
+            )?;
+        }
+        Ok(())
+    }
+}
