@@ -5,6 +5,7 @@
     reason = "nothing here is public but to the command and its tests"
 )]
 
+pub mod bench;
 pub mod bots;
 pub mod clients;
 pub mod commands;

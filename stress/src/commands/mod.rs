@@ -19,6 +19,7 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "one is made, once")]
 enum Command {
     /// Replay and verify the match that is built in
     Demo(play::DemoArgs),
@@ -26,6 +27,8 @@ enum Command {
     Replay(play::ReplayArgs),
     /// Run simulated players
     Bots(play::BotsArgs),
+    /// Time the plugin beside the baselines
+    Bench(crate::bench::BenchArgs),
 }
 
 /// Runs the command that the process was started with.
@@ -34,6 +37,7 @@ pub fn main() -> ExitCode {
         Command::Demo(args) => play::demo(args),
         Command::Replay(args) => play::replay(&args),
         Command::Bots(args) => play::bots(&args),
+        Command::Bench(args) => crate::bench::run(args),
     };
     result.unwrap_or_else(|error| {
         eprintln!("error: {error:#}");
