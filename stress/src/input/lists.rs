@@ -18,7 +18,7 @@ const OTHER_END: Role = Role::text(
      endnode v ally allyid friend friendid",
 );
 
-static ALLIES: Schema = Schema {
+pub(super) static ALLIES: Schema = Schema {
     roles: &[
         ONE_END,
         OTHER_END,
@@ -29,7 +29,7 @@ static ALLIES: Schema = Schema {
     unnamed: |row| (row.len() == 2).then_some("a,b"),
 };
 
-static PARTIES: Schema = Schema {
+pub(super) static PARTIES: Schema = Schema {
     roles: &[
         Role::text("party partyid partyname squad squadid group groupid team teamid"),
         Role::text("id playerid player memberid member userid user playername name"),
@@ -39,7 +39,7 @@ static PARTIES: Schema = Schema {
     unnamed: |_| None,
 };
 
-static PLACES: Schema = Schema {
+pub(super) static PLACES: Schema = Schema {
     roles: &[
         Role::text("id placeid place poiid poi placename name label"),
         X,

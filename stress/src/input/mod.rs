@@ -5,6 +5,7 @@
 //! are each a schema over that one table reader.
 
 pub mod bundled;
+mod kind;
 pub mod limits;
 mod lists;
 mod names;
@@ -21,6 +22,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
+pub use self::kind::Kind;
 pub use self::lists::{
     AllyRow, PartyRow, PlaceRow, Places, Road, Roads, allies, parties, places, roads,
 };

@@ -21,14 +21,14 @@ struct Doubt {
 }
 
 impl Notes {
-    pub(super) fn new(file: String) -> Self {
+    pub(crate) fn new(file: String) -> Self {
         Self {
             file,
             ..Self::default()
         }
     }
 
-    pub(super) fn fact(&mut self, label: &'static str, text: impl Display) {
+    pub(crate) fn fact(&mut self, label: &'static str, text: impl Display) {
         self.facts.push((label, text.to_string()));
     }
 

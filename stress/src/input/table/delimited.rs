@@ -83,7 +83,7 @@ impl Delimited {
         if let Some(line) = early.front().filter(|_| start.has_header) {
             let units = Record::of(&line.text, separator);
             let nameless = of(|r| !r.numeric).all(|c| matches!(units.cell(c), b"" | b"-"));
-            if nameless && !line.text.iter().any(u8::is_ascii_digit) {
+            if nameless && units.width() > 0 && !line.text.iter().any(u8::is_ascii_digit) {
                 for (label, column) in labels.iter_mut().zip(&columns) {
                     let unit = column.map_or(&[][..], |column| units.cell(column));
                     if unit.iter().any(u8::is_ascii_alphabetic) {
@@ -194,7 +194,7 @@ impl Delimited {
 
     #[cold]
     fn wrong_width(&self, record: &Record) -> String {
-        let (count, text) = (record.len(), shown(&record.text));
+        let (count, text) = (record.len(), shown(record.line()));
         if count < self.widths.0 {
             return format!("{count} cells where {} are needed: {text}", self.widths.0);
         }
@@ -241,8 +241,9 @@ fn find_start(early: &VecDeque<Line>, mapping: Mapping, notes: &mut Notes) -> Re
         });
     }
     let mut nearest = None;
-    for (index, line) in early.iter().enumerate() {
-        for separator in SEPARATORS {
+    // Spaces come last for every line, or a title such as "Allies from May to June" would do.
+    for separator in SEPARATORS {
+        for (index, line) in early.iter().enumerate() {
             let names = names(&Record::of(&line.text, separator.0));
             let found = mapping.find(&names);
             let Some(complaint) = mapping.complaint(&found, &names) else {

@@ -140,6 +140,11 @@ impl Table {
         self.layout.columns[role].is_some()
     }
 
+    /// The names of the columns that have no role.
+    pub(super) fn unused(&self) -> &[String] {
+        &self.layout.unused
+    }
+
     /// What the file calls a role's column.
     pub(super) fn label(&self, role: usize) -> &str {
         &self.layout.labels[role]

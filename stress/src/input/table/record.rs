@@ -15,6 +15,7 @@ pub(super) const SEPARATORS: [(u8, &str); 5] = [
 pub(super) struct Record {
     /// The line, followed by the text of any quoted cells.
     pub(super) text: Vec<u8>,
+    line_length: usize,
     cells: Vec<(u32, u32)>,
 }
 
@@ -23,10 +24,15 @@ impl Record {
     pub(super) fn of(line: &[u8], separator: u8) -> Self {
         let mut record = Self {
             text: line.to_vec(),
-            cells: Vec::new(),
+            ..Self::default()
         };
         record.split(separator);
         record
+    }
+
+    /// The line that was split.
+    pub(super) fn line(&self) -> &[u8] {
+        &self.text[..self.line_length]
     }
 
     pub(super) fn clear(&mut self) {
@@ -68,6 +74,7 @@ impl Record {
     #[inline]
     pub(super) fn split(&mut self, separator: u8) -> bool {
         self.cells.clear();
+        self.line_length = self.text.len();
         if separator == b' ' {
             return self.split_with_care(separator);
         }

@@ -10,6 +10,7 @@ use std::cmp::Ordering;
 use anyhow::{Context, Result};
 
 use self::parse::Parser;
+pub(super) use self::parse::TRACE;
 use self::spool::Spool;
 use self::survey::Survey;
 use self::timeline::{Numbering, Timeline};

@@ -17,7 +17,7 @@ const SIGHT: usize = 6;
 const WORLD: usize = 7;
 const DATE: usize = 8;
 
-static TRACE: Schema = Schema {
+pub(in crate::input) static TRACE: Schema = Schema {
     roles: &[
         Role::number(
             "t time timestamp seconds secs sec times timesec timesecs timeseconds ts gametime \

@@ -1,0 +1,76 @@
+//! What the fuzz targets do. Any error is fine; a panic, a hang or a broken promise is not.
+
+use std::io::Cursor;
+
+use vicinity_stress::bots::Map;
+use vicinity_stress::input::{self, FileOptions, Source, Trace, TraceOptions};
+use vicinity_stress::movement::Movement;
+
+/// A legal trace may have millions of empty epochs.
+const EPOCHS: usize = 200;
+
+fn source(bytes: &[u8]) -> Option<Source> {
+    Source::new("fuzz", Cursor::new(bytes.to_vec())).ok()
+}
+
+/// A first line that starts with `!` is the value of `--columns`.
+pub fn trace(bytes: &[u8]) -> Option<()> {
+    let (mut options, mut bytes) = (TraceOptions::default(), bytes);
+    if let Some(rest) = bytes.strip_prefix(b"!") {
+        let (flag, file) = rest.split_at(rest.iter().position(|&byte| byte == b'\n')?);
+        (options.columns, bytes) = (Some(String::from_utf8_lossy(flag).into()), file);
+    }
+    let mut trace = Trace::read(source(bytes)?, &options, &FileOptions::default()).ok()?;
+    let cast = trace.cast().clone();
+    assert!(cast.epoch > 0.0 && cast.epoch.is_finite() && cast.start.is_finite());
+    for epoch in 0..EPOCHS {
+        let Some(samples) = trace.next_epoch().unwrap() else { break };
+        assert_eq!(samples.len(), cast.names.len());
+        assert!(epoch > 0 || samples.iter().any(Option::is_some));
+        for sample in samples.iter().flatten() {
+            assert!(sample.at.iter().all(|axis| axis.is_finite()));
+            assert!(sample.team.is_none_or(|team| (team as usize) < cast.teams.len()));
+            assert!((sample.world as usize) < cast.worlds.len().max(1));
+        }
+    }
+    Some(())
+}
+
+pub fn json(bytes: &[u8]) -> Option<()> {
+    trace(&[br#"{"t":0,"id":"a","x":0,"y":0}"#, bytes].concat())
+}
+
+pub fn allies(bytes: &[u8]) -> Option<()> {
+    let (rows, _) = input::allies(source(bytes)?, &FileOptions::default()).ok()?;
+    for row in rows {
+        assert!(row.a != row.b && row.distance.is_none_or(|distance| distance >= 0.0));
+    }
+    Some(())
+}
+
+pub fn parties(bytes: &[u8]) -> Option<()> {
+    let (rows, _) = input::parties(source(bytes)?, &FileOptions::default()).ok()?;
+    assert!(rows.iter().all(|row| !row.id.is_empty() && !row.party.is_empty()));
+    Some(())
+}
+
+pub fn places(bytes: &[u8]) -> Option<()> {
+    let (places, _) = input::places(source(bytes)?, &FileOptions::default()).ok()?;
+    assert!(places.rows.iter().flat_map(|row| row.at).all(f32::is_finite));
+    Some(())
+}
+
+/// The nodes, a `~`, then the edges.
+pub fn roads(bytes: &[u8]) -> Option<()> {
+    let mut files = bytes.splitn(2, |&byte| byte == b'~').map(source);
+    let (nodes, edges) = (files.next()??, files.next()??);
+    let (roads, _) = input::roads((nodes, None), (edges, None), &FileOptions::default()).ok()?;
+    let mut ends = roads.edges.iter().flat_map(|edge| edge.ends);
+    assert!(ends.all(|end| (end as usize) < roads.nodes.len()));
+    Some(())
+}
+
+pub fn map(bytes: &[u8]) -> Option<()> {
+    let map = Map::read(source(bytes)?).ok()?;
+    map.is_floor(map.width - 1, map.height - 1).then_some(())
+}
