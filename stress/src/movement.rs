@@ -40,6 +40,17 @@ pub struct Sample {
     pub sight: Option<f32>,
 }
 
+/// Something to draw on a map, in the coordinates of the samples.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Shape {
+    /// A centre and a radius.
+    Circle([f32; 3], f32),
+    /// A box, by two opposite corners.
+    Box([f32; 3], [f32; 3]),
+    /// A closed outline; with two corners, a line.
+    Polygon(Vec<[f32; 3]>),
+}
+
 /// A source of positions that is read once, from the first epoch to the last.
 pub trait Movement {
     /// Who takes part, and for how long.
@@ -47,4 +58,9 @@ pub trait Movement {
 
     /// The next epoch: one entry per player, `None` for one who is offline.
     fn next_epoch(&mut self) -> Result<Option<&[Option<Sample>]>>;
+
+    /// The walls or roads that players move among, if they are known.
+    fn scenery(&self) -> Vec<Shape> {
+        Vec::new()
+    }
 }

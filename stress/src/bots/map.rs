@@ -5,6 +5,7 @@ use std::io::Read;
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::input::{Source, limits, shown};
+use crate::movement::Shape;
 
 /// A grid of floor and walls. The cell in column `x` of row `y` starts at `(x, y)`.
 #[derive(Clone, Debug, PartialEq)]
@@ -91,6 +92,22 @@ impl Map {
             height,
             floor,
         })
+    }
+
+    /// A box for each run of wall in each row, with cells of this size.
+    pub fn walls(&self, cell: f32) -> Vec<Shape> {
+        let corner = |x: usize, y: usize| [x as f32 * cell, y as f32 * cell, 0.0];
+        let mut walls = Vec::new();
+        for (y, row) in self.floor.chunks(self.width).enumerate() {
+            let mut x = 0;
+            for run in row.chunk_by(bool::eq) {
+                if !run[0] {
+                    walls.push(Shape::Box(corner(x, y), corner(x + run.len(), y + 1)));
+                }
+                x += run.len();
+            }
+        }
+        walls
     }
 
     /// Whether a cell is floor; outside the map, none is.

@@ -22,7 +22,7 @@ use self::network::Network;
 pub use self::options::BotOptions;
 use self::traffic::Traffic;
 use crate::input::{self, FileOptions, Output, Source, TraceWriter};
-use crate::movement::{Cast, Movement, Sample};
+use crate::movement::{Cast, Movement, Sample, Shape};
 
 // The setting of Yiu et al., "Efficient Proximity Detection among Mobile Users via Self-Tuning
 // Policies".
@@ -51,6 +51,9 @@ trait Terrain {
     fn spot(&self, dice: &mut Dice) -> [f32; 2];
     /// The far corner of the world; the near one is the origin.
     fn corner(&self) -> [f32; 2];
+    fn scenery(&self) -> &[Shape] {
+        &[]
+    }
 }
 
 /// What every terrain needs to know of its crowd.
@@ -160,6 +163,10 @@ impl Movement for Bots {
             record.finish()?;
         }
         Ok(Some(&self.samples))
+    }
+
+    fn scenery(&self) -> Vec<Shape> {
+        self.terrain.scenery().to_vec()
     }
 }
 

@@ -5,6 +5,7 @@ use std::collections::BinaryHeap;
 
 use super::{Map, length};
 use crate::input::{Road, Roads};
+use crate::movement::Shape;
 
 /// Each class of road is this much slower than the one before.
 const CLASS_PACE: f32 = 0.8;
@@ -22,6 +23,7 @@ pub(super) struct Network {
     pub(super) corner: [f32; 2],
     /// How far a bot may stray from a link along each axis.
     pub(super) leeway: f32,
+    pub(super) scenery: Vec<Shape>,
 }
 
 #[derive(Clone, Copy)]
@@ -44,7 +46,11 @@ impl Network {
             .nodes
             .iter()
             .map(|node| [0, 1].map(|axis| scaled(node[axis] - low[axis])));
-        Self::new(nodes.collect(), &roads.edges, span.map(scaled), 0.0)
+        let nodes: Vec<_> = nodes.collect();
+        let point = |end: u32| [nodes[end as usize][0], nodes[end as usize][1], 0.0];
+        let line = |road: &Road| Shape::Polygon(road.ends.map(point).into());
+        let scenery = roads.edges.iter().map(line).collect();
+        Some(Self { scenery, ..Self::new(nodes, &roads.edges, span.map(scaled), 0.0)? })
     }
 
     /// Joins each floor cell to its eight neighbours, but never across a wall's corner.
@@ -69,7 +75,7 @@ impl Network {
             }
         }
         let corner = [map.width, map.height].map(|cells| cells as f32 * cell);
-        Self::new(nodes, &edges, corner, LEEWAY * cell)
+        Some(Self { scenery: map.walls(cell), ..Self::new(nodes, &edges, corner, LEEWAY * cell)? })
     }
 
     /// Keeps the largest connected part, so that every destination can be reached.
@@ -118,6 +124,7 @@ impl Network {
             starts,
             corner,
             leeway,
+            scenery: Vec::new(),
         })
     }
 

@@ -8,6 +8,7 @@ use std::cell::OnceCell;
 
 use super::network::Network;
 use super::{Crowd, Dice, Terrain};
+use crate::movement::Shape;
 
 /// Entries in all the route tables together, which sets the number of destinations.
 const ROUTE_ENTRIES: usize = 3_000_000;
@@ -177,5 +178,9 @@ impl Terrain for Traffic {
 
     fn corner(&self) -> [f32; 2] {
         self.ways.network.corner
+    }
+
+    fn scenery(&self) -> &[Shape] {
+        &self.ways.network.scenery
     }
 }
