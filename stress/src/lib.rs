@@ -12,4 +12,5 @@ pub mod commands;
 pub mod input;
 pub mod movement;
 pub mod queries;
+pub mod report;
 pub mod run;

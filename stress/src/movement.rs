@@ -58,9 +58,4 @@ pub trait Movement {
 
     /// The next epoch: one entry per player, `None` for one who is offline.
     fn next_epoch(&mut self) -> Result<Option<&[Option<Sample>]>>;
-
-    /// The walls or roads that players move among, if they are known.
-    fn scenery(&self) -> Vec<Shape> {
-        Vec::new()
-    }
 }

@@ -131,6 +131,11 @@ impl Bots {
         self.squad.map(squads).unwrap_or_default()
     }
 
+    /// The walls or roads that they move among.
+    pub fn scenery(&self) -> &[Shape] {
+        self.terrain.scenery()
+    }
+
     /// Spots that bots can reach. Asking does not change how they move.
     pub fn random_places(&self, count: usize) -> Vec<[f32; 3]> {
         let mut dice = Dice::new(self.seed, Stream::Places);
@@ -163,10 +168,6 @@ impl Movement for Bots {
             record.finish()?;
         }
         Ok(Some(&self.samples))
-    }
-
-    fn scenery(&self) -> Vec<Shape> {
-        self.terrain.scenery().to_vec()
     }
 }
 

@@ -50,7 +50,10 @@ impl Network {
         let point = |end: u32| [nodes[end as usize][0], nodes[end as usize][1], 0.0];
         let line = |road: &Road| Shape::Polygon(road.ends.map(point).into());
         let scenery = roads.edges.iter().map(line).collect();
-        Some(Self { scenery, ..Self::new(nodes, &roads.edges, span.map(scaled), 0.0)? })
+        Some(Self {
+            scenery,
+            ..Self::new(nodes, &roads.edges, span.map(scaled), 0.0)?
+        })
     }
 
     /// Joins each floor cell to its eight neighbours, but never across a wall's corner.
@@ -75,7 +78,10 @@ impl Network {
             }
         }
         let corner = [map.width, map.height].map(|cells| cells as f32 * cell);
-        Some(Self { scenery: map.walls(cell), ..Self::new(nodes, &edges, corner, LEEWAY * cell)? })
+        Some(Self {
+            scenery: map.walls(cell),
+            ..Self::new(nodes, &edges, corner, LEEWAY * cell)?
+        })
     }
 
     /// Keeps the largest connected part, so that every destination can be reached.

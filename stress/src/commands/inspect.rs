@@ -1,6 +1,5 @@
 //! `vicinity inspect`: what was understood of a file.
 
-use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -13,7 +12,6 @@ use crate::movement::Movement;
 /// How many names or rows are shown as examples.
 const EXAMPLES: usize = 5;
 
-/// Shows what was understood of a file
 #[derive(clap::Args, Debug)]
 pub struct Args {
     /// A trace, an ally, party or place file, or a map; `-` for standard input
@@ -31,9 +29,11 @@ pub struct Args {
 }
 
 /// Reads the whole file, and prints its facts and warnings.
-pub fn run(args: Args) -> Result<()> {
+pub fn run(args: &Args) -> Result<()> {
     let (source, files) = (Source::open(&args.file)?, &args.files);
-    let kind = args.kind.unwrap_or_else(|| Kind::of(&source, &args.trace, files));
+    let kind = args
+        .kind
+        .unwrap_or_else(|| Kind::of(&source, &args.trace, files));
     let (holds, notes) = match kind {
         Kind::Trace => ("a trace", trace(Trace::read(source, &args.trace, files)?)?),
         Kind::Allies => {
@@ -46,7 +46,9 @@ pub fn run(args: Args) -> Result<()> {
         }
         Kind::Parties => {
             let (rows, notes) = input::parties(source, files)?;
-            let members = rows.iter().map(|row| format!("{:?} in {:?}", row.id, row.party));
+            let members = rows
+                .iter()
+                .map(|row| format!("{:?} in {:?}", row.id, row.party));
             ("parties", with_examples(notes, members))
         }
         Kind::Places => {
@@ -58,28 +60,48 @@ pub fn run(args: Args) -> Result<()> {
         Kind::Map => ("a map", map(source)?),
     };
     notes.print_warnings();
-    match print(holds, &notes, args.json) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
-    }
+    super::print(&if args.json {
+        as_json(holds, &notes)
+    } else {
+        as_text(holds, &notes)
+    })
 }
 
 fn trace(mut trace: Trace) -> Result<Notes> {
     let (mut notes, cast) = (trace.notes().clone(), trace.cast().clone());
-    for (label, examples, names) in [("players", "player ids", &cast.names), ("teams", "team names", &cast.teams), ("worlds", "world names", &cast.worlds)] {
+    for (label, examples, names) in [
+        ("players", "player ids", &cast.names),
+        ("teams", "team names", &cast.teams),
+        ("worlds", "world names", &cast.worlds),
+    ] {
         if !names.is_empty() {
             notes.fact(label, names.len());
-            notes.fact(examples, some_of(names.iter().map(|name| format!("{name:?}"))));
+            notes.fact(
+                examples,
+                some_of(names.iter().map(|name| format!("{name:?}"))),
+            );
         }
     }
     notes.fact("epochs", cast.epochs);
     notes.fact("epoch", format_args!("{} s", seconds(cast.epoch)));
     let end = cast.start + (cast.epochs - 1) as f64 * cast.epoch;
-    notes.fact("span", format_args!("{} s to {} s", seconds(cast.start), seconds(end)));
+    notes.fact(
+        "span",
+        format_args!("{} s to {} s", seconds(cast.start), seconds(end)),
+    );
     let [min, max] = [cast.min, cast.max].map(|corner| point(corner, cast.has_z));
     notes.fact("extent", format_args!("{min} to {max}"));
-    let first = trace.next_epoch()?.unwrap_or_default().iter().zip(&cast.names);
-    let first = first.filter_map(|(sample, name)| Some(format!("{name:?} at {}", point(sample.as_ref()?.at, cast.has_z))));
+    let first = trace
+        .next_epoch()?
+        .unwrap_or_default()
+        .iter()
+        .zip(&cast.names);
+    let first = first.filter_map(|(sample, name)| {
+        Some(format!(
+            "{name:?} at {}",
+            point(sample.as_ref()?.at, cast.has_z)
+        ))
+    });
     Ok(with_examples(notes, first))
 }
 
@@ -104,20 +126,31 @@ fn some_of(mut items: impl Iterator<Item = String>) -> String {
 }
 
 fn point([x, y, z]: [f32; 3], has_z: bool) -> String {
-    if has_z { format!("({x}, {y}, {z})") } else { format!("({x}, {y})") }
+    if has_z {
+        format!("({x}, {y}, {z})")
+    } else {
+        format!("({x}, {y})")
+    }
 }
 
-fn print(holds: &str, notes: &Notes, as_json: bool) -> std::io::Result<()> {
-    let mut out = std::io::stdout().lock();
-    if as_json {
-        let mut object = json!({ "file": notes.file, "holds": holds });
-        for (label, text) in &notes.facts {
-            let count = text.parse::<u64>();
-            object[label.replace(' ', "_")] = count.map_or_else(|_| json!(text), |count| json!(count));
-        }
-        object["warnings"] = json!(notes.warnings());
-        return writeln!(out, "{object:#}");
+fn as_json(holds: &str, notes: &Notes) -> String {
+    let mut object = json!({ "file": notes.file, "holds": holds });
+    for (label, text) in &notes.facts {
+        let count = text.parse::<u64>();
+        object[label.replace(' ', "_")] = count.map_or_else(|_| json!(text), |count| json!(count));
     }
-    writeln!(out, "{} holds {holds}", notes.file)?;
-    notes.facts.iter().try_for_each(|(label, text)| writeln!(out, "  {label:<13}{text}"))
+    object["warnings"] = json!(notes.warnings());
+    format!("{object}\n")
+}
+
+fn as_text(holds: &str, notes: &Notes) -> String {
+    let facts = notes
+        .facts
+        .iter()
+        .map(|(label, text)| format!("  {label:<13}{text}\n"));
+    format!(
+        "{} holds {holds}\n{}",
+        notes.file,
+        facts.collect::<String>()
+    )
 }

@@ -1,5 +1,6 @@
 //! The command line.
 
+pub mod inspect;
 pub mod play;
 
 use std::io::{ErrorKind, Write};
@@ -27,6 +28,8 @@ enum Command {
     Replay(play::ReplayArgs),
     /// Run simulated players
     Bots(play::BotsArgs),
+    /// Show what is understood of a file
+    Inspect(inspect::Args),
     /// Time the plugin beside the baselines
     Bench(crate::bench::BenchArgs),
 }
@@ -37,6 +40,7 @@ pub fn main() -> ExitCode {
         Command::Demo(args) => play::demo(args),
         Command::Replay(args) => play::replay(&args),
         Command::Bots(args) => play::bots(&args),
+        Command::Inspect(args) => inspect::run(&args).map(|()| ExitCode::SUCCESS),
         Command::Bench(args) => crate::bench::run(args),
     };
     result.unwrap_or_else(|error| {

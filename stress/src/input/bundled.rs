@@ -5,6 +5,10 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use tempfile::TempDir;
 
+use super::Source;
+use crate::bots::Map;
+use crate::movement::Shape;
+
 /// An ally distance that suits the match, in its metres.
 pub const ALLY_DISTANCE: f32 = 40.0;
 /// A sight radius that suits the match.
@@ -21,6 +25,13 @@ pub struct Unpacked {
     /// The town's landmarks.
     pub places: PathBuf,
     _folder: TempDir,
+}
+
+/// The town's walls, in the match's coordinates.
+pub fn town() -> Result<Vec<Shape>> {
+    const CELL: f32 = 6.0;
+    let map = include_bytes!("../../assets/town.map");
+    Ok(Map::read(Source::new("town.map", &map[..])?)?.walls(CELL))
 }
 
 /// Writes the match to a temporary folder, to be read like any other.

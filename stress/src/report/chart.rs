@@ -21,11 +21,17 @@ pub struct Series {
 impl Series {
     /// One value for each category, or for each x.
     pub fn new(name: impl Into<String>, values: Vec<f64>) -> Self {
-        Self { name: name.into(), values }
+        Self {
+            name: name.into(),
+            values,
+        }
     }
 
     fn at(&self, index: usize) -> Option<f64> {
-        self.values.get(index).copied().filter(|value| value.is_finite() && *value >= 0.0)
+        self.values
+            .get(index)
+            .copied()
+            .filter(|value| value.is_finite() && *value >= 0.0)
     }
 }
 
@@ -40,55 +46,133 @@ pub struct Chart {
 
 #[derive(Clone, Debug)]
 enum Form {
-    Bars { categories: Vec<String>, stacked: bool },
-    Lines { label: String, xs: Vec<f64>, of_match: bool },
+    Bars {
+        categories: Vec<String>,
+        stacked: bool,
+    },
+    Lines {
+        label: String,
+        xs: Vec<f64>,
+        of_match: bool,
+    },
 }
 
 impl Chart {
     /// A group of bars for each category.
     pub fn bars(title: &str, unit: &str, categories: Vec<String>, series: Vec<Series>) -> Self {
-        Self::new(title, unit, series, Form::Bars { categories, stacked: false })
+        Self::new(
+            title,
+            unit,
+            series,
+            Form::Bars {
+                categories,
+                stacked: false,
+            },
+        )
     }
 
     /// One bar for each category, made of a part for each series.
     pub fn stacked(title: &str, unit: &str, categories: Vec<String>, series: Vec<Series>) -> Self {
-        Self::new(title, unit, series, Form::Bars { categories, stacked: true })
+        Self::new(
+            title,
+            unit,
+            series,
+            Form::Bars {
+                categories,
+                stacked: true,
+            },
+        )
     }
 
     /// A line for each series, over ascending `xs`.
     pub fn lines(title: &str, unit: &str, label: &str, xs: Vec<f64>, series: Vec<Series>) -> Self {
-        Self::new(title, unit, series, Form::Lines { label: label.into(), xs, of_match: false })
+        Self::new(
+            title,
+            unit,
+            series,
+            Form::Lines {
+                label: label.into(),
+                xs,
+                of_match: false,
+            },
+        )
     }
 
     /// Lines over a match's time, which show the player's playhead and move it when clicked.
     pub(super) fn over_match(title: &str, unit: &str, xs: Vec<f64>, series: Vec<Series>) -> Self {
-        Self::new(title, unit, series, Form::Lines { label: "seconds into the match".into(), xs, of_match: true })
+        Self::new(
+            title,
+            unit,
+            series,
+            Form::Lines {
+                label: "seconds into the match".into(),
+                xs,
+                of_match: true,
+            },
+        )
     }
 
     fn new(title: &str, unit: &str, series: Vec<Series>, form: Form) -> Self {
-        Self { title: title.into(), unit: unit.into(), series, form }
+        Self {
+            title: title.into(),
+            unit: unit.into(),
+            series,
+            form,
+        }
     }
 
     fn largest(&self) -> f64 {
-        let values = self.series.iter().flat_map(|s| (0..s.values.len()).filter_map(|i| s.at(i)));
+        let values = self
+            .series
+            .iter()
+            .flat_map(|s| (0..s.values.len()).filter_map(|i| s.at(i)));
         values.fold(f64::MIN_POSITIVE, f64::max)
     }
 
     fn draw_bars(&self, out: &mut Formatter, categories: &[String], stacked: bool) -> fmt::Result {
-        let total = |index| self.series.iter().filter_map(|series| series.at(index)).sum::<f64>();
+        let total = |index| {
+            self.series
+                .iter()
+                .filter_map(|series| series.at(index))
+                .sum::<f64>()
+        };
         let totals = (0..categories.len()).filter(|_| stacked).map(total);
-        let longest = categories.iter().map(|name| name.chars().count()).max().unwrap_or(0);
+        let longest = categories
+            .iter()
+            .map(|name| name.chars().count())
+            .max()
+            .unwrap_or(0);
         let left = (16.0 + 7.0 * longest as f64).min(WIDTH / 2.0);
         let scale = (WIDTH - left - 70.0) / totals.fold(self.largest(), f64::max).max(1e-300);
-        let group = BAR * if stacked { 1.4 } else { self.series.len() as f64 + 0.6 };
-        writeln!(out, "<svg viewBox='0 0 {WIDTH} {}'>", group * categories.len() as f64)?;
+        let group = BAR
+            * if stacked {
+                1.4
+            } else {
+                self.series.len() as f64 + 0.6
+            };
+        writeln!(
+            out,
+            "<svg viewBox='0 0 {WIDTH} {}'>",
+            group * categories.len() as f64
+        )?;
         let figure = |out: &mut Formatter, x: f64, y: f64, value| {
-            writeln!(out, "<text x={:.1} y={:.1}>{}</text>", x + 6.0, y + 13.0, brief(value))
+            writeln!(
+                out,
+                "<text x={:.1} y={:.1}>{}</text>",
+                x + 6.0,
+                y + 13.0,
+                brief(value)
+            )
         };
         for (index, category) in categories.iter().enumerate() {
             let (mut x, mut y) = (left, group * index as f64);
             let name = Text(category);
-            writeln!(out, "<text class=end x={:.1} y={:.1}>{name}</text>", left - 8.0, y + 13.0)?;
+            writeln!(
+                out,
+                "<text class=end x={:.1} y={:.1}>{name}</text>",
+                left - 8.0,
+                y + 13.0
+            )?;
             for (number, series) in self.series.iter().enumerate() {
                 if let Some(value) = series.at(index) {
                     let (width, colour, unit) = (value * scale, number % COLOURS, Text(&self.unit));
@@ -114,27 +198,57 @@ impl Chart {
         Ok(())
     }
 
-    fn draw_lines(&self, out: &mut Formatter, label: &str, xs: &[f64], of_match: bool) -> fmt::Result {
+    fn draw_lines(
+        &self,
+        out: &mut Formatter,
+        label: &str,
+        xs: &[f64],
+        of_match: bool,
+    ) -> fmt::Result {
         let [left, right, top, bottom] = PLOT;
-        let (first, last) = (xs.first().map_or(0.0, |x| *x), xs.last().map_or(0.0, |x| *x));
+        let (first, last) = (
+            xs.first().map_or(0.0, |x| *x),
+            xs.last().map_or(0.0, |x| *x),
+        );
         let span = if last > first { last - first } else { 1.0 };
-        let largest = Some(self.largest()).filter(|&value| value > 1e-300).unwrap_or(1.0);
+        let largest = Some(self.largest())
+            .filter(|&value| value > 1e-300)
+            .unwrap_or(1.0);
         let ceiling = (largest / step(largest)).ceil() * step(largest);
         let across = |x: f64| left + (x - first) / span * (right - left);
         let up = |y: f64| bottom - y / ceiling * (bottom - top);
         writeln!(out, "<svg viewBox='0 0 {WIDTH} {}'>", bottom + 38.0)?;
         for y in ticks(0.0, ceiling, step(largest)) {
             writeln!(out, "<path class=grid d='M{left} {:.1}H{right}'/>", up(y))?;
-            writeln!(out, "<text class=end x={} y={:.1}>{}</text>", left - 6.0, up(y) + 4.0, brief(y))?;
+            writeln!(
+                out,
+                "<text class=end x={} y={:.1}>{}</text>",
+                left - 6.0,
+                up(y) + 4.0,
+                brief(y)
+            )?;
         }
         for x in ticks(first, first + span, step(span)) {
-            writeln!(out, "<text class=mid x={:.1} y={}>{}</text>", across(x), bottom + 16.0, brief(x))?;
+            writeln!(
+                out,
+                "<text class=mid x={:.1} y={}>{}</text>",
+                across(x),
+                bottom + 16.0,
+                brief(x)
+            )?;
         }
         let (middle, label) = ((left + right) / 2.0, Text(label));
-        writeln!(out, "<text class=mid x={middle} y={}>{label}</text>", bottom + 33.0)?;
+        writeln!(
+            out,
+            "<text class=mid x={middle} y={}>{label}</text>",
+            bottom + 33.0
+        )?;
         for (number, series) in self.series.iter().enumerate() {
             write!(out, "<path class='line c{}' d='", number % COLOURS)?;
-            let points = xs.iter().enumerate().filter_map(|(index, &x)| Some((x, series.at(index)?)));
+            let points = xs
+                .iter()
+                .enumerate()
+                .filter_map(|(index, &x)| Some((x, series.at(index)?)));
             for (index, (x, y)) in points.enumerate() {
                 // The `h0` makes a lone point a dot.
                 let (verb, dot) = if index == 0 { ('M', "h0") } else { ('L', "") };
@@ -157,14 +271,29 @@ impl Chart {
 impl Display for Chart {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         let (title, unit) = (Text(&self.title), Text(&self.unit));
-        write!(out, "<figure><figcaption><b>{title}</b> {unit}</figcaption><div class=legend>")?;
+        write!(
+            out,
+            "<figure><figcaption><b>{title}</b> {unit}</figcaption><div class=legend>"
+        )?;
         for (number, series) in self.series.iter().enumerate() {
-            write!(out, "<span><i class=c{}></i>{}</span>", number % COLOURS, Text(&series.name))?;
+            write!(
+                out,
+                "<span><i class=c{}></i>{}</span>",
+                number % COLOURS,
+                Text(&series.name)
+            )?;
         }
         writeln!(out, "</div>")?;
         match &self.form {
-            Form::Bars { categories, stacked } => self.draw_bars(out, categories, *stacked)?,
-            Form::Lines { label, xs, of_match } => self.draw_lines(out, label, xs, *of_match)?,
+            Form::Bars {
+                categories,
+                stacked,
+            } => self.draw_bars(out, categories, *stacked)?,
+            Form::Lines {
+                label,
+                xs,
+                of_match,
+            } => self.draw_lines(out, label, xs, *of_match)?,
         }
         write!(out, "</svg></figure>")
     }
@@ -174,7 +303,9 @@ impl Display for Chart {
 fn step(span: f64) -> f64 {
     let power = 10f64.powf((span / 6.0).log10().floor());
     let mut steps = [1.0, 2.0, 5.0].into_iter().map(|factor| factor * power);
-    steps.find(|step| span / step <= 6.0).unwrap_or(10.0 * power)
+    steps
+        .find(|step| span / step <= 6.0)
+        .unwrap_or(10.0 * power)
 }
 
 fn ticks(from: f64, to: f64, step: f64) -> impl Iterator<Item = f64> {
@@ -191,6 +322,10 @@ fn brief(value: f64) -> String {
     };
     let decimals = (2.0 - value.abs().log10().floor()).clamp(0.0, 9.0) as usize;
     let digits = format!("{value:.decimals$}");
-    let digits = if decimals > 0 { digits.trim_end_matches('0').trim_end_matches('.') } else { &digits };
+    let digits = if decimals > 0 {
+        digits.trim_end_matches('0').trim_end_matches('.')
+    } else {
+        &digits
+    };
     format!("{digits}{suffix}")
 }

@@ -1,18 +1,27 @@
 //! What each stretch of a match cost, for its charts.
 
+use std::time::Duration;
+
 use super::{Chart, Series};
 
 /// Points along a chart.
 const POINTS: u64 = 300;
-const KINDS: [&str; 6] = ["updates", "probes", "replies", "regions", "notifications", "link"];
+const KINDS: [&str; 6] = [
+    "updates",
+    "probes",
+    "replies",
+    "regions",
+    "notifications",
+    "link",
+];
 
 /// A run's costs as of one epoch.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Costs {
+pub(super) struct Costs<'a> {
     /// Updates, probes, replies, regions, notifications and link messages so far.
-    pub messages: [u64; 6],
-    /// This epoch's time in milliseconds, unless it is left out of the run's figures.
-    pub tick_ms: Option<f64>,
+    pub(super) messages: [u64; 6],
+    /// This epoch's ticks, without any that the run's figures leave out.
+    pub(super) ticks: &'a [Duration],
 }
 
 pub(super) struct History {
@@ -34,7 +43,11 @@ struct Stretch {
 
 impl History {
     pub(super) fn new(epochs: u64) -> Self {
-        Self { length: epochs.div_ceil(POINTS).max(1), stretches: Vec::new(), messages: [0; 6] }
+        Self {
+            length: epochs.div_ceil(POINTS).max(1),
+            stretches: Vec::new(),
+            messages: [0; 6],
+        }
     }
 
     pub(super) fn add(&mut self, epoch: u64, costs: Costs, online: usize) {
@@ -47,7 +60,7 @@ impl History {
             *sum += costs.messages[kind].saturating_sub(self.messages[kind]) as f64;
         }
         self.messages = costs.messages;
-        if let Some(ms) = costs.tick_ms {
+        for ms in costs.ticks.iter().map(|tick| tick.as_secs_f64() * 1e3) {
             stretch.timed += 1.0;
             stretch.total_ms += ms;
             stretch.longest_ms = Some(stretch.longest_ms.unwrap_or(0.0).max(ms));
@@ -60,16 +73,25 @@ impl History {
             Series::new(name, self.stretches.iter().map(value).collect())
         };
         let starts = 0..self.stretches.len() as u64;
-        let xs: Vec<_> = starts.map(|index| (index * self.length) as f64 * epoch_seconds).collect();
+        let xs: Vec<_> = starts
+            .map(|index| (index * self.length) as f64 * epoch_seconds)
+            .collect();
         let sent = (0..KINDS.len()).filter(|&kind| self.messages[kind] > 0);
-        let mut messages: Vec<_> = sent.map(|kind| series(KINDS[kind], &|s| s.messages[kind] / s.epochs)).collect();
+        let mut messages: Vec<_> = sent
+            .map(|kind| series(KINDS[kind], &|s| s.messages[kind] / s.epochs))
+            .collect();
         let mut charts = Vec::new();
         if !messages.is_empty() {
             messages.push(series("polling would send", &|s| s.online / s.epochs));
-            charts.push(Chart::over_match("Messages", "per epoch", xs.clone(), messages));
+            charts.push(Chart::over_match(
+                "Messages",
+                "per epoch",
+                xs.clone(),
+                messages,
+            ));
         }
         let mut times = vec![series("mean", &|s| s.total_ms / s.timed)];
-        if self.length > 1 {
+        if self.stretches.iter().any(|stretch| stretch.timed > 1.0) {
             times.push(series("longest", &|s| s.longest_ms.unwrap_or(f64::NAN)));
         }
         charts.push(Chart::over_match("Tick time", "ms", xs, times));

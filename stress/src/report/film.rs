@@ -8,17 +8,18 @@ use std::path::Path;
 use anyhow::Result;
 use serde_json::json;
 
+use super::Page;
+use super::backdrop::{Backdrop, Grid};
 use super::costs::{Costs, History};
 use super::reel::{self, Reel};
-use super::stage::{Grid, Stage};
-use super::Page;
 use crate::movement::{Cast, Sample, Shape};
+use crate::queries::{Change, Fact, Relation};
 
 const PLAYERS: usize = 2000;
 /// Players times frames: 48 minutes of 100 players at 4 Hz.
 const SAMPLES: u64 = 1_200_000;
 /// Bytes of each kind of event, and of safe regions, before compression.
-const EVENT_BYTES: usize = 3 << 20;
+const EVENT_BYTES: usize = 5 << 19;
 
 const ONLINE: u8 = 1;
 const HAS_REGION: u8 = 2;
@@ -28,45 +29,39 @@ const NEW_GROUP: u8 = 16;
 
 /// What the server knows of a player. The default suits one that it owns.
 #[derive(Clone, Debug, Default)]
-pub struct Known {
+pub(super) struct Known {
     /// The centre and radius of their mobile region.
-    pub region: Option<([f32; 3], f32)>,
+    pub(super) region: Option<([f32; 3], f32)>,
     /// The outlines of their safe regions.
-    pub safe: Vec<Shape>,
+    pub(super) safe: Vec<Shape>,
     /// How many updates they have sent so far.
-    pub updates: u64,
+    pub(super) updates: u64,
     /// How many probes they have been sent so far.
-    pub probes: u64,
-}
-
-/// A changed answer. Players are numbered as in the cast, the rest as on the stage.
-#[derive(Clone, Copy, Debug)]
-pub enum Change {
-    /// Two allies, and whether they are near.
-    Ally(u32, u32, bool),
-    /// Who looks, at whom, and whether they see them.
-    Sight(u32, u32, bool),
-    /// A party and its place.
-    Meet(u32, Option<u32>),
-    /// A rule, and whether it holds.
-    Rule(u32, bool),
+    pub(super) probes: u64,
 }
 
 /// The kinds of change, in the order of `Film::logs`.
-const LOGS: [&str; 5] = ["ally events", "sight events", "meeting points", "rule events", "safe regions"];
-const SAFE: usize = 4;
+const LOGS: [&str; 6] = [
+    "ally events",
+    "sight events",
+    "meeting points",
+    "rule events",
+    "zone events",
+    "safe regions",
+];
+const SAFE: usize = 5;
 
 /// A match being filmed.
-pub struct Film {
+pub(super) struct Film {
     cast: Cast,
     everyone: usize,
-    stage: Stage,
+    backdrop: Backdrop,
     grid: Grid,
     /// Epochs from one frame to the next.
     stride: u64,
     epochs: u64,
     tracks: Vec<Track>,
-    logs: [Log; 5],
+    logs: [Log; 6],
     history: History,
 }
 
@@ -89,17 +84,17 @@ struct Log {
 }
 
 impl Film {
-    /// Starts a film of this cast on this stage.
-    pub fn new(cast: &Cast, stage: Stage) -> Self {
+    /// Starts a film of this cast on this backdrop.
+    pub(super) fn new(cast: &Cast, backdrop: Backdrop) -> Self {
         let players = cast.names.len().min(PLAYERS);
         let frames = SAMPLES / players.max(1) as u64;
         let mut filmed = cast.clone();
         filmed.names.truncate(players);
         Self {
-            grid: Grid::new(cast, &stage),
+            grid: Grid::new(cast, &backdrop),
             cast: filmed,
             everyone: cast.names.len(),
-            stage,
+            backdrop,
             stride: cast.epochs.div_ceil(frames).max(1),
             epochs: 0,
             tracks: vec![Track::default(); players],
@@ -109,10 +104,16 @@ impl Film {
     }
 
     /// Adds the next epoch, once it has been played. `known` is asked only about players on film.
-    pub fn epoch(&mut self, samples: &[Option<Sample>], costs: Costs, mut known: impl FnMut(usize) -> Known) {
+    pub(super) fn epoch(
+        &mut self,
+        samples: &[Option<Sample>],
+        costs: Costs,
+        mut known: impl FnMut(usize) -> Known,
+    ) {
         let epoch = self.epochs;
         self.epochs += 1;
-        self.history.add(epoch, costs, samples.iter().flatten().count());
+        self.history
+            .add(epoch, costs, samples.iter().flatten().count());
         if !epoch.is_multiple_of(self.stride) {
             return;
         }
@@ -122,7 +123,9 @@ impl Film {
                 continue;
             };
             let known = known(player);
-            if known.safe != track.known.safe && let Some(reel) = self.logs[SAFE].entry(epoch) {
+            if known.safe != track.known.safe
+                && let Some(reel) = self.logs[SAFE].entry(epoch)
+            {
                 reel.push(player as i64);
                 self.grid.push_shapes(reel, &known.safe);
             }
@@ -130,38 +133,51 @@ impl Film {
         }
     }
 
-    /// Adds an event of any epoch.
-    pub fn change(&mut self, epoch: u64, change: Change) {
-        let filmed = |player: u32| (player as usize) < self.tracks.len();
-        let (log, numbers) = match change {
-            Change::Ally(a, b, on) if filmed(a) && filmed(b) => (0, [a, b, on.into()]),
-            Change::Sight(a, b, on) if filmed(a) && filmed(b) => (1, [a, b, on.into()]),
-            Change::Ally(..) | Change::Sight(..) => return,
-            Change::Meet(party, place) => (2, [party, place.unwrap_or(0), place.is_some().into()]),
-            Change::Rule(rule, holds) => (3, [rule, 0, holds.into()]),
+    /// Adds an event. Epochs come in order.
+    pub(super) fn change(&mut self, epoch: u64, change: &Change) {
+        let Fact {
+            relation,
+            subject,
+            object,
+        } = change.fact;
+        let (log, players) = match relation {
+            Relation::Near => (0, [subject, object]),
+            Relation::Sees => (1, [subject, object]),
+            Relation::Meets => (2, [0, 0]),
+            Relation::Holds => (3, [0, 0]),
+            Relation::Inside => (4, [object, object]),
         };
-        if let Some(reel) = self.logs[log].entry(epoch) {
-            reel.push(numbers[0]);
-            reel.push(i64::from(numbers[1]) * 2 + i64::from(numbers[2]));
+        if players
+            .iter()
+            .all(|&player| (player as usize) < self.tracks.len())
+            && let Some(reel) = self.logs[log].entry(epoch)
+        {
+            reel.push(subject);
+            reel.push(i64::from(object) * 2 + i64::from(change.on));
         }
     }
 
     /// Writes `page` with the match and its charts added, and then the run's own summary.
-    pub fn write(self, mut page: Page, summary: &str, path: &Path) -> Result<()> {
-        let (mut staged, players) = (Reel::default(), self.tracks.len());
-        let (stage, mut left_out) = self.stage.push(&mut staged, &self.grid, players);
+    pub(super) fn write(self, mut page: Page, summary: &str, path: &Path) -> Result<()> {
+        let (mut still, players) = (Reel::default(), self.tracks.len());
+        let (backdrop, mut left_out) = self.backdrop.push(&mut still, &self.grid, players);
         if players < self.everyone {
             let everyone = self.everyone;
             left_out.push(format!("only the first {players} of {everyone} players are shown, with the events among them"));
         }
         if self.stride > 1 {
-            left_out.push(format!("positions and regions are from one epoch in {}", self.stride));
+            left_out.push(format!(
+                "positions and regions are from one epoch in {}",
+                self.stride
+            ));
         }
         let dropped = self.logs.iter().zip(LOGS).filter(|(log, _)| log.dropped);
         left_out.extend(dropped.map(|(_, name)| format!("there are too many {name} to show")));
         if !left_out.is_empty() {
             let thinned = left_out.join("; ");
-            page = page.text(&format!("This run is thinned to keep the page small: {thinned}. The charts cover all of it."));
+            page = page.text(&format!(
+                "This run is thinned to keep the page small: {thinned}. The charts cover all of it."
+            ));
         }
 
         let tracks = self.tracks.iter().map(|track| &track.reel);
@@ -175,9 +191,9 @@ impl Film {
             "epochs": self.epochs,
             "stride": self.stride,
             "grid": self.grid,
-            "stage": stage,
+            "backdrop": backdrop,
             "logs": self.logs.each_ref().map(|log| log.entries),
-            "reel": reel::pack(tracks.chain(logs).chain([&staged]))?,
+            "reel": reel::pack(tracks.chain(logs).chain([&still]))?,
         });
         // With no `<` in it, no name can end the script.
         let data = data.to_string().replace('<', "\\u003c");
@@ -192,8 +208,13 @@ impl Film {
             include_str!("page/player.js"),
         ];
         page.markup(format_args!("<pre>{}</pre>", super::Text(summary)))
-            .markup(format_args!("<script id=film type=application/json>{data}</script>"))
-            .markup(format_args!("<script type=module>\n{}</script>", script.concat()))
+            .markup(format_args!(
+                "<script id=film type=application/json>{data}</script>"
+            ))
+            .markup(format_args!(
+                "<script type=module>\n{}</script>",
+                script.concat()
+            ))
             .write(path)
     }
 }
@@ -207,7 +228,12 @@ impl Track {
             (PROBED, known.probes > self.known.probes),
             (NEW_GROUP, group != self.group),
         ];
-        self.reel.push(flags.iter().filter(|flag| flag.1).fold(ONLINE, |all, flag| all | flag.0));
+        self.reel.push(
+            flags
+                .iter()
+                .filter(|flag| flag.1)
+                .fold(ONLINE, |all, flag| all | flag.0),
+        );
         if group != self.group {
             self.reel.push(sample.team.map_or(-1, i64::from));
             self.reel.push(sample.world);
@@ -229,7 +255,10 @@ impl Log {
     /// Starts an entry, if there is room.
     fn entry(&mut self, epoch: u64) -> Option<&mut Reel> {
         if self.dropped || self.reel.bytes() > EVENT_BYTES {
-            *self = Self { dropped: true, ..Self::default() };
+            *self = Self {
+                dropped: true,
+                ..Self::default()
+            };
             return None;
         }
         self.entries += 1;

@@ -1,24 +1,25 @@
 //! Reports: one HTML file that needs no network.
 
+mod backdrop;
 mod chart;
 mod costs;
 mod film;
 mod reel;
-mod stage;
+mod spectator;
 
 use std::fmt::{self, Display, Write};
 use std::path::Path;
 
 use anyhow::Result;
 
+pub use self::backdrop::{Backdrop, Group};
 pub use self::chart::{Chart, Series};
-pub use self::costs::Costs;
-pub use self::film::{Change, Film, Known};
-pub use self::stage::{Group, Stage};
+pub use self::spectator::Report;
 use crate::input::Output;
 
 /// Forbids every request, so that the page is offline by construction.
-const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+const POLICY: &str =
+    "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 
 /// A report being put together, from top to bottom. All text given to it stays text.
 #[must_use]
@@ -30,7 +31,10 @@ pub struct Page {
 impl Page {
     /// A page with only its title.
     pub fn new(title: &str) -> Self {
-        Self { title: title.to_owned(), body: String::new() }
+        Self {
+            title: title.to_owned(),
+            body: String::new(),
+        }
     }
 
     /// Adds a paragraph.
@@ -41,12 +45,21 @@ impl Page {
     /// Adds a table whose first column names its rows.
     pub fn table(self, header: &[&str], rows: &[Vec<String>]) -> Self {
         let cells = |tag: &str, cells: &mut dyn Iterator<Item = &str>| -> String {
-            cells.map(|cell| format!("<{tag}>{}</{tag}>", Text(cell))).collect()
+            cells
+                .map(|cell| format!("<{tag}>{}</{tag}>", Text(cell)))
+                .collect()
         };
         let head = cells("th", &mut header.iter().copied());
-        let row = |row: &Vec<String>| format!("<tr>{}</tr>", cells("td", &mut row.iter().map(|cell| &**cell)));
+        let row = |row: &Vec<String>| {
+            format!(
+                "<tr>{}</tr>",
+                cells("td", &mut row.iter().map(|cell| &**cell))
+            )
+        };
         let rows: String = rows.iter().map(row).collect();
-        self.markup(format_args!("<div class=table><table><tr>{head}</tr>{rows}</table></div>"))
+        self.markup(format_args!(
+            "<div class=table><table><tr>{head}</tr>{rows}</table></div>"
+        ))
     }
 
     /// Adds a chart.

@@ -34,6 +34,8 @@ impl Reel {
 /// The reels one after another, gzipped, in base 64.
 pub(super) fn pack<'a>(reels: impl IntoIterator<Item = &'a Reel>) -> std::io::Result<String> {
     let mut gzip = GzEncoder::new(Vec::new(), Compression::default());
-    reels.into_iter().try_for_each(|reel| gzip.write_all(&reel.0))?;
+    reels
+        .into_iter()
+        .try_for_each(|reel| gzip.write_all(&reel.0))?;
     Ok(base64::engine::general_purpose::STANDARD.encode(gzip.finish()?))
 }

@@ -55,11 +55,9 @@ class Reel {
     return { flags, numbers, teams, worlds };
   }
 
-  // Entries in order of epoch: on a slow link they are not written so.
   log(length, entry) {
     let epoch = 0;
-    const entries = Array.from({ length }, () => entry(epoch += this.next(), this.next()));
-    return new Log(entries.sort((a, b) => a.epoch - b.epoch));
+    return new Log(Array.from({ length }, () => entry(epoch += this.next(), this.next())));
   }
 }
 
@@ -87,7 +85,7 @@ class Log {
 
 async function loadFilm() {
   const film = JSON.parse(document.getElementById("film").textContent);
-  const reel = await Reel.unpack(film.reel), count = film.players.length, { stage } = film;
+  const reel = await Reel.unpack(film.reel), count = film.players.length, { backdrop } = film;
   film.frames = Math.ceil(film.epochs / film.stride);
   film.tracks = reel.tracks(count, film.frames);
 
@@ -96,6 +94,7 @@ async function loadFilm() {
     sight: (a, b) => a * count + b,
     meeting: party => party,
     rules: rule => rule,
+    zones: (zone, player) => zone * count + player,
   };
   const lengths = film.logs;
   film.logs = {};
@@ -107,9 +106,9 @@ async function loadFilm() {
   }
   film.logs.safe = reel.log(lengths.shift(), (epoch, key) => ({ epoch, key, on: true, shapes: reel.shapes() }));
 
-  stage.scenery = reel.shapes();
-  stage.places = stage.places.map(name => ({ name, x: reel.next(), y: reel.next() }));
-  for (const rule of stage.rules) rule.zone = reel.shapes();
+  backdrop.scenery = reel.shapes();
+  backdrop.places = backdrop.places.map(name => ({ name, x: reel.next(), y: reel.next() }));
+  for (const rule of [...backdrop.rules, ...backdrop.zones]) rule.zone = reel.shapes();
   return film;
 }
 

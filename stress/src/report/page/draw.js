@@ -10,7 +10,7 @@ class MapView {
     Object.assign(this, { canvas, film, pen: canvas.getContext("2d"), x: 0, y: 0, zoom: 1 });
     this.walls = new Path2D();
     this.roads = new Path2D();
-    for (const shape of film.stage.scenery) {
+    for (const shape of film.backdrop.scenery) {
       trace(shape.kind === 2 ? this.roads : this.walls, shape, (x, y) => [x, y], 1);
     }
     this.fit();
@@ -154,20 +154,21 @@ class MapView {
     Object.assign(pen, { strokeStyle: "#364254", lineWidth: 1 / zoom }).stroke(this.roads);
   }
 
+  // A zone is lit while its rule holds, or while someone is in it.
   drawZones() {
-    const { rules } = this.film.stage, holding = this.film.logs.rules.now;
-    for (const holds of [false, true]) {
-      this.paint({ stroke: "#e58cc0", fill: holds && "#e58cc030", alpha: holds ? 1 : 0.45 }, () => {
-        rules.forEach((rule, number) => holding.has(number) === holds && this.shapes(rule.zone));
-      });
-    }
-    for (const { name, zone } of rules.length <= MOST_NAMES ? rules : []) {
-      for (const { points: [[x, y]] } of zone) this.label(name, { x, y }, "#e58cc0");
+    const { backdrop: { rules, zones }, logs } = this.film;
+    const active = (groups, log) => [...log.now.values()].map(({ a }) => groups[a]).filter(Boolean);
+    const lit = new Set([...active(rules, logs.rules), ...active(zones, logs.zones)]);
+    const all = [...rules, ...zones].filter(({ zone }) => zone.length);
+    this.paint({ stroke: "#e58cc0", alpha: 0.45 }, () => all.forEach(({ zone }) => this.shapes(zone)));
+    this.paint({ stroke: "#e58cc0", fill: "#e58cc030" }, () => lit.forEach(({ zone }) => this.shapes(zone)));
+    for (const { name, zone: [{ points: [[x, y]] }] } of all.length <= MOST_NAMES ? all : []) {
+      this.label(name, { x, y }, "#e58cc0");
     }
   }
 
   drawMeetings(players) {
-    const { places, parties } = this.film.stage, chosen = new Set();
+    const { places, parties } = this.film.backdrop, chosen = new Set();
     this.paint({ fill: "#e8dd5a", alpha: 0.4 }, () => {
       const size = places.length > 500 ? 1.5 : 4;
       for (const place of places) {

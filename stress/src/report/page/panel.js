@@ -11,12 +11,12 @@ function clockTime(film, epoch) {
 class Panel {
   constructor(film, seek) {
     Object.assign(this, { film, seek, followed: null, shown: "" });
-    const { allies, sight, meeting, rules } = film.logs;
-    this.all = [allies, sight, meeting, rules].flatMap(log => log.entries).sort((a, b) => a.epoch - b.epoch);
+    const { allies, sight, meeting, rules, zones } = film.logs;
+    this.all = [allies, sight, meeting, rules, zones].flatMap(log => log.entries).sort((a, b) => a.epoch - b.epoch);
   }
 
   group({ kind, a }) {
-    return (kind === "meeting" ? this.film.stage.parties : this.film.stage.rules)[a];
+    return (kind === "meeting" ? this.film.backdrop.parties : this.film.backdrop.rules)[a];
   }
 
   concerns(event, player) {
@@ -25,16 +25,17 @@ class Panel {
       const players = this.group(event)?.players ?? [];
       return player < 0 ? players.length > 0 : players.includes(player);
     }
-    return player < 0 || a === player || (kind === "allies" && b === player);
+    return player < 0 || (kind !== "zones" && a === player) || (kind !== "sight" && b === player);
   }
 
   sentence(event) {
-    const { kind, a, b, on } = event, { players, stage } = this.film;
+    const { kind, a, b, on } = event, { players, backdrop } = this.film;
     if (kind === "allies") return `${players[a]} and ${players[b]} are ${on ? "near" : "far"}`;
     if (kind === "sight") return `${players[a]} ${on ? "sees" : "loses sight of"} ${players[b]}`;
+    if (kind === "zones") return `${players[b]} ${on ? "enters" : "leaves"} ${backdrop.zones[a]?.name ?? "a zone"}`;
     const { name } = this.group(event);
     if (kind === "rules") return `${name} ${on ? "holds" : "fails"}`;
-    return on ? `${name} meets at ${stage.places[b]?.name ?? "a place not shown"}` : `${name} has no place`;
+    return on ? `${name} meets at ${backdrop.places[b]?.name ?? "a place not shown"}` : `${name} has no place`;
   }
 
   describe(players, followed) {

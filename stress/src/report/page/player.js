@@ -36,8 +36,8 @@ class Player {
     const has = flag => film.tracks.flags.some(flags => flags & flag), logged = kind => film.logs[kind].entries.length;
     const present = {
       regions: has(HAS_REGION), safe: logged("safe"), probes: has(PROBED | REPORTED), allies: logged("allies"),
-      sight: logged("sight"), meeting: film.stage.places.length, zones: film.stage.rules.some(rule => rule.zone.length),
-      names: true,
+      sight: logged("sight"), meeting: film.backdrop.places.length, names: true,
+      zones: film.backdrop.zones.length || film.backdrop.rules.some(rule => rule.zone.length),
     };
     this.boxes = [...byId("layers").querySelectorAll("input")];
     for (const box of this.boxes) box.parentElement.hidden = !present[box.name];

@@ -15,9 +15,9 @@ const SCENERY: usize = 200_000;
 /// Parties, and rules.
 const GROUPS: usize = 10_000;
 
-/// What a match is played among.
+/// What a match is played among. Places, parties, rules and zones are in the order of their numbers.
 #[derive(Clone, Debug, Default)]
-pub struct Stage {
+pub struct Backdrop {
     /// The axis that the map looks along, if distances ignore one: 1 for y, 2 for z.
     pub up: Option<usize>,
     /// Walls or roads.
@@ -28,9 +28,11 @@ pub struct Stage {
     pub parties: Vec<Group>,
     /// The rules.
     pub rules: Vec<Group>,
+    /// The zones that anyone may enter and leave; their `players` are not used.
+    pub zones: Vec<Group>,
 }
 
-/// A party or a rule.
+/// A party, a rule or a zone.
 #[derive(Clone, Debug, Default)]
 pub struct Group {
     /// Its name.
@@ -51,10 +53,12 @@ pub(super) struct Grid {
 }
 
 impl Grid {
-    pub(super) fn new(cast: &Cast, stage: &Stage) -> Self {
+    pub(super) fn new(cast: &Cast, backdrop: &Backdrop) -> Self {
         let extent = |axis: usize| f64::from(cast.max[axis]) - f64::from(cast.min[axis]);
         // A match is wider than it is high, whichever axis its game calls up.
-        let up = stage.up.unwrap_or(if extent(1) < extent(2) { 1 } else { 2 });
+        let up = backdrop
+            .up
+            .unwrap_or(if extent(1) < extent(2) { 1 } else { 2 });
         let axes = if up == 1 { [0, 2] } else { [0, 1] };
         let longer = extent(axes[0]).max(extent(axes[1]));
         let step = if longer > 0.0 { longer / STEPS } else { 0.01 };
@@ -80,7 +84,8 @@ impl Grid {
 
     /// Each shape is a kind (0 a circle, 1 a box, or else a count of corners) and its points.
     pub(super) fn push_shapes(&self, reel: &mut Reel, shapes: &[Shape]) {
-        let drawable = |shape: &&Shape| !matches!(shape, Shape::Polygon(corners) if corners.len() < 2);
+        let drawable =
+            |shape: &&Shape| !matches!(shape, Shape::Polygon(corners) if corners.len() < 2);
         reel.push(shapes.iter().filter(drawable).count() as i64);
         let mut last = [0; 2];
         for shape in shapes.iter().filter(drawable) {
@@ -102,27 +107,43 @@ impl Grid {
     }
 }
 
-impl Stage {
+impl Backdrop {
     /// Puts the shapes on the reel. Returns the names, and what had to be left out.
-    pub(super) fn push(&self, reel: &mut Reel, grid: &Grid, players: usize) -> (Value, Vec<String>) {
+    pub(super) fn push(
+        &self,
+        reel: &mut Reel,
+        grid: &Grid,
+        players: usize,
+    ) -> (Value, Vec<String>) {
         let sizes = [
             ("walls or roads", self.scenery.len(), SCENERY),
             ("places", self.places.len(), PLACES),
             ("parties", self.parties.len(), GROUPS),
             ("rules", self.rules.len(), GROUPS),
+            ("zones", self.zones.len(), GROUPS),
         ];
         let over = sizes.into_iter().filter(|(_, count, most)| count > most);
-        let left_out = over.map(|(what, count, most)| format!("only {most} of {count} {what} are shown"));
+        let left_out =
+            over.map(|(what, count, most)| format!("only {most} of {count} {what} are shown"));
 
         grid.push_shapes(reel, first(&self.scenery, SCENERY));
         let places = first(&self.places, PLACES);
-        places.iter().flat_map(|place| grid.point(place.1)).for_each(|number| reel.push(number));
-        for rule in first(&self.rules, GROUPS) {
+        places
+            .iter()
+            .flat_map(|place| grid.point(place.1))
+            .for_each(|number| reel.push(number));
+        for rule in first(&self.rules, GROUPS)
+            .iter()
+            .chain(first(&self.zones, GROUPS))
+        {
             grid.push_shapes(reel, rule.zone.as_slice());
         }
         let groups = |groups: &[Group]| -> Value {
             let group = |group: &Group| {
-                let filmed = group.players.iter().filter(|&&player| (player as usize) < players);
+                let filmed = group
+                    .players
+                    .iter()
+                    .filter(|&&player| (player as usize) < players);
                 json!({ "name": group.name, "players": filmed.collect::<Vec<_>>() })
             };
             first(groups, GROUPS).iter().map(group).collect()
@@ -131,6 +152,7 @@ impl Stage {
             "places": places.iter().map(|place| &place.0).collect::<Vec<_>>(),
             "parties": groups(&self.parties),
             "rules": groups(&self.rules),
+            "zones": groups(&self.zones),
         });
         (names, left_out.collect())
     }
