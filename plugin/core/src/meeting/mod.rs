@@ -18,6 +18,15 @@ pub enum MeetingNotice {}
 #[derive(Default)]
 pub struct Meetings {}
 
+/// Every open place.
+#[derive(Default)]
+pub struct Places {}
+
+impl Meetings {
+    /// Takes in the places that have opened, moved or closed. Called at the start of every tick.
+    pub fn see_places(&mut self, _: &mut Places) {}
+}
+
 impl Query for Meetings {
     fn tick(&mut self, _: &View, _: &mut Outbox) {}
     fn screen(&mut self, _: &View, _: &mut Doubts) {}
