@@ -192,7 +192,7 @@ impl Client {
         let ahead = self
             .samples
             .last()
-            .is_some_and(|last| last.epoch < regions.from);
+            .is_none_or(|last| last.epoch < regions.from);
         if ahead && self.early.len() < 2 * MAX_OPEN_EPOCHS {
             self.early.push(Early::Regions(regions));
             return None;

@@ -38,6 +38,10 @@ pub(crate) trait Query {
     /// A player's client has started afresh, and holds no fence before epoch `from`.
     fn reset(&mut self, _slot: Slot, _from: Epoch) {}
 
+    /// Notifies a client that has started afresh of every answer that holds for its player. It
+    /// comes before the changes of this tick.
+    fn retell(&self, _view: &View, _slot: Slot, _out: &mut Outbox) {}
+
     /// Drops every mention of a player, whose slot is about to be reused. Both clocks have by now
     /// shown them offline.
     fn forget(&mut self, slot: Slot);

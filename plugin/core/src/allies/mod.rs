@@ -182,6 +182,11 @@ impl Query for Allies {
         self.pairs.room(view, slot, room);
     }
 
+    fn retell(&self, view: &View, slot: Slot, out: &mut Outbox) {
+        self.near(slot)
+            .for_each(|other| out.notify(view, slot, Notice::AllyNear(view.id(other))));
+    }
+
     fn forget(&mut self, slot: Slot) {
         self.teams.set_memberships(slot, []);
         self.pairs.forget(slot, &mut self.near);

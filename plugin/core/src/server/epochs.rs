@@ -119,6 +119,15 @@ impl Server {
     pub fn settle(&mut self, workers: &dyn Workers) {
         let epoch = self.epoch();
         self.outbox.from = self.first_epoch_after_delivery();
+        self.fresh.sort_unstable();
+        self.fresh.dedup();
+        let view = tick_view(epoch, self.now, &self.settings, &self.players, workers);
+        for slot in self.fresh.drain(..) {
+            self.queries
+                .each()
+                .into_iter()
+                .for_each(|query| query.retell(&view, slot, &mut self.outbox));
+        }
         while self.close(workers, |open| open < epoch) {}
         let view = tick_view(epoch, self.now, &self.settings, &self.players, workers);
         for query in self.queries.each() {

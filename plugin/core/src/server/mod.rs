@@ -52,6 +52,8 @@ pub struct Server {
     early: Vec<(Slot, Up)>,
     /// Whose mobile region has changed since the caller last asked.
     reported: Vec<Slot>,
+    /// Whose client has started afresh in this tick.
+    fresh: Vec<Slot>,
     /// Removed players, with the first epoch whose frame shows them gone.
     leaving: VecDeque<(Slot, Epoch)>,
     /// How many of those both clocks are done with.
@@ -78,6 +80,7 @@ impl Server {
             changed: Vec::new(),
             early: Vec::new(),
             reported: Vec::new(),
+            fresh: Vec::new(),
             leaving: VecDeque::new(),
             left: 0,
             tally: [0; 6],

@@ -92,6 +92,7 @@ impl Server {
             let record = &mut self.players.records[slot.index()];
             (record.unheard, record.missed_reply) = (false, false);
             self.outbox.resend(slot);
+            self.fresh.push(slot);
             let from = self.first_epoch_after_delivery();
             self.queries
                 .each()
