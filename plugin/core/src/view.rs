@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::geometry::Point;
 use crate::ids::{Epoch, PlayerId, Slot, WorldId};
+use crate::meeting::Places;
 use crate::policy::Policy;
 use crate::server::{Players, Source};
 use crate::workers::Workers;
@@ -88,6 +89,7 @@ pub(crate) struct View<'a> {
     pub(crate) changed: &'a [Slot],
     /// Everyone as they are now, which for an epoch may be some ticks later than `spots`.
     pub(crate) players: &'a Players,
+    pub(crate) places: &'a Places,
     pub(crate) workers: &'a dyn Workers,
 }
 

@@ -174,6 +174,9 @@ pub trait Script: Send + Sync {
     /// holds the facts of the last epoch, for margins.
     fn truth(&self, players: &[Option<Sample>], before: &BTreeSet<Fact>, facts: &mut Vec<Fact>);
 
+    /// Adds its places, parties, rules and zones to a report's map, in the order of their numbers.
+    fn dress(&self, _backdrop: &mut crate::report::Backdrop) {}
+
     /// The `subject` and `object` columns, if the fact is this script's.
     fn names<'a>(&'a self, fact: Fact, cast: &'a Cast) -> Option<[&'a str; 2]>;
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::frame::{Frame, Step, client_spot};
 use super::{Players, Server};
 use crate::ids::{Epoch, Slot};
+use crate::meeting::Places;
 use crate::protocol::{Down, Probe};
 use crate::settings::{MAX_OPEN_EPOCHS, Settings};
 use crate::view::{Clock, Presence, Spot, View};
@@ -23,6 +24,7 @@ impl Server {
             self.players.release(slot);
         }
         self.players.take_roll();
+        self.queries.meetings.see_places(&mut self.places);
         self.queries
             .each()
             .into_iter()
@@ -74,7 +76,7 @@ impl Server {
                 frame.step = Step::Settle;
                 continue;
             }
-            let view = epoch_view(frame, &self.settings, &self.players, workers);
+            let view = epoch_view(frame, &self.settings, &self.players, &self.places, workers);
             for query in self.queries.each() {
                 query.screen(&view, &mut self.planner.doubts);
             }
@@ -121,7 +123,14 @@ impl Server {
         self.outbox.from = self.first_epoch_after_delivery();
         self.fresh.sort_unstable();
         self.fresh.dedup();
-        let view = tick_view(epoch, self.now, &self.settings, &self.players, workers);
+        let view = tick_view(
+            epoch,
+            self.now,
+            &self.settings,
+            &self.players,
+            &self.places,
+            workers,
+        );
         for slot in self.fresh.drain(..) {
             self.queries
                 .each()
@@ -129,12 +138,26 @@ impl Server {
                 .for_each(|query| query.retell(&view, slot, &mut self.outbox));
         }
         while self.close(workers, |open| open < epoch) {}
-        let view = tick_view(epoch, self.now, &self.settings, &self.players, workers);
+        let view = tick_view(
+            epoch,
+            self.now,
+            &self.settings,
+            &self.players,
+            &self.places,
+            workers,
+        );
         for query in self.queries.each() {
             query.tick(&view, &mut self.outbox);
         }
         if !self.close(workers, |_| true) {
-            let view = tick_view(epoch, self.now, &self.settings, &self.players, workers);
+            let view = tick_view(
+                epoch,
+                self.now,
+                &self.settings,
+                &self.players,
+                &self.places,
+                workers,
+            );
             for query in self.queries.each() {
                 query.publish(&view, &mut self.outbox);
             }
@@ -229,7 +252,7 @@ impl Server {
             return false;
         };
         frame.round = self.settings.policy.rounds;
-        let view = epoch_view(&frame, &self.settings, &self.players, workers);
+        let view = epoch_view(&frame, &self.settings, &self.players, &self.places, workers);
         for query in self.queries.each() {
             query.settle(&view, &mut self.outbox);
             query.publish(&view, &mut self.outbox);
@@ -245,6 +268,7 @@ fn tick_view<'a>(
     time: Duration,
     settings: &'a Settings,
     players: &'a Players,
+    places: &'a Places,
     workers: &'a dyn Workers,
 ) -> View<'a> {
     View {
@@ -257,6 +281,7 @@ fn tick_view<'a>(
         spots: &players.spots,
         changed: &players.changed,
         players,
+        places,
         workers,
     }
 }
@@ -265,6 +290,7 @@ fn epoch_view<'a>(
     frame: &'a Frame,
     settings: &'a Settings,
     players: &'a Players,
+    places: &'a Places,
     workers: &'a dyn Workers,
 ) -> View<'a> {
     View {
@@ -272,6 +298,6 @@ fn epoch_view<'a>(
         round: frame.round,
         spots: &frame.spots,
         changed: &frame.changed,
-        ..tick_view(frame.epoch, frame.time, settings, players, workers)
+        ..tick_view(frame.epoch, frame.time, settings, players, places, workers)
     }
 }

@@ -13,6 +13,7 @@ use crate::error::Error;
 use crate::fence::{Fence, FenceKey};
 use crate::geometry::Point;
 use crate::ids::{Epoch, PlayerId, Slot, WorldId};
+use crate::meeting::Places;
 use crate::outbox::Outbox;
 use crate::planner::Planner;
 use crate::protocol::{Down, Kind, Up};
@@ -34,6 +35,7 @@ pub use transfer::PlayerState;
 pub struct Server {
     settings: Settings,
     pub(crate) players: Players,
+    pub(crate) places: Places,
     pub(crate) queries: Queries,
     planner: Planner,
     outbox: Outbox,
@@ -69,6 +71,7 @@ impl Server {
         Ok(Self {
             settings,
             players: Players::default(),
+            places: Places::default(),
             queries: Queries::default(),
             planner: Planner::default(),
             outbox: Outbox::default(),
