@@ -140,6 +140,26 @@ pub struct LinkEvent {
     pub change: LinkChange,
 }
 
+impl From<Axes> for link::Axes {
+    fn from(axes: Axes) -> Self {
+        match axes {
+            Axes::Xy => Self::Xy,
+            Axes::Xz => Self::Xz,
+            Axes::Xyz => Self::Xyz,
+        }
+    }
+}
+
+impl From<link::Axes> for Axes {
+    fn from(axes: link::Axes) -> Self {
+        match axes {
+            link::Axes::Xy => Self::Xy,
+            link::Axes::Xz => Self::Xz,
+            link::Axes::Xyz => Self::Xyz,
+        }
+    }
+}
+
 pub(crate) fn build(app: &mut App, _: InternedScheduleLabel) {
     use LinkSystems::{Pack, Transport, Unpack};
     app.init_resource::<ServerLink>()
@@ -150,11 +170,7 @@ pub(crate) fn build(app: &mut App, _: InternedScheduleLabel) {
 
 fn pack(mut link: ResMut<ServerLink>, mut engine: ResMut<Engine>) {
     let ServerLink { gateway, teleports } = &mut *link;
-    gateway.set_axes(match engine.axes {
-        Axes::Xy => link::Axes::Xy,
-        Axes::Xz => link::Axes::Xz,
-        Axes::Xyz => link::Axes::Xyz,
-    });
+    gateway.set_axes(engine.axes.into());
     for (player, to) in teleports.drain(..) {
         gateway.grant_teleport(&engine.server, player.into(), engine.axes.project(to));
     }

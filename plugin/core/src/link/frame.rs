@@ -144,17 +144,6 @@ pub enum Axes {
     Xz,
 }
 
-impl Axes {
-    /// A game's position as the engine takes it.
-    pub fn project(self, [x, y, z]: [f32; 3]) -> [f32; 3] {
-        match self {
-            Self::Xyz => [x, y, z],
-            Self::Xy => [x, y, 0.0],
-            Self::Xz => [x, z, 0.0],
-        }
-    }
-}
-
 /// Why a session ended. The client starts another by itself, except after `Version` and `Left`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[non_exhaustive]
