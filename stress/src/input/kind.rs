@@ -5,7 +5,7 @@ use std::io::Cursor;
 use clap::ValueEnum;
 
 use super::lists::{ALLIES, PARTIES, PLACES};
-use super::table::{Schema, Table};
+use super::table::{Schema, Table, X, Y};
 use super::trace::TRACE;
 use super::{FileOptions, Source, TraceOptions};
 
@@ -30,17 +30,20 @@ impl Kind {
         let open = |schema: &'static Schema, columns: &Option<String>| {
             let head = Source::new("", Cursor::new(source.head().to_vec())).ok()?;
             let mut table = Table::open(head, schema, columns.as_deref(), files).ok()?;
-            table.advance().ok().map(|_| table)
+            // JSON has no columns until its first row. A bad row is for the reader to report.
+            let _ = table.advance();
+            table.has(0).then_some(table)
         };
         // A trace that lacks a column still has an id and a team, as a party file does.
-        let is_only = |table: Table| table.unused().is_empty();
+        let is_axis = |name: &String| X.answers_to(name) || Y.answers_to(name);
+        let has_no_position = |table: Table| !table.unused().iter().any(is_axis);
         if source.head().starts_with(b"type octile") {
             Self::Map
         } else if trace.columns.is_some() || open(&TRACE, &None).is_some() {
             Self::Trace
-        } else if open(&ALLIES, &files.ally_columns).is_some_and(is_only) {
+        } else if open(&ALLIES, &files.ally_columns).is_some_and(has_no_position) {
             Self::Allies
-        } else if open(&PARTIES, &files.party_columns).is_some_and(is_only) {
+        } else if open(&PARTIES, &files.party_columns).is_some_and(has_no_position) {
             Self::Parties
         } else if open(&PLACES, &files.place_columns).is_some_and(ids_differ) {
             Self::Places

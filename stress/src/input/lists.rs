@@ -218,6 +218,12 @@ pub fn places(source: Source, files: &FileOptions) -> Result<(Places, Notes)> {
                 format_args!("is repeated: line {} has it too", first.line),
             ));
         }
+        if ["total", "sum"].contains(&&*ids.list[number].to_lowercase()) {
+            table.warn(
+                "total",
+                "this looks like a row of totals, but is read as a place",
+            );
+        }
         let at = table.position(1, &mut has_z)?;
         rows.push(PlaceRow {
             id: ids.list[number].clone(),

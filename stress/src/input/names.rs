@@ -69,18 +69,28 @@ impl Names {
     }
 }
 
-/// Text as UTF-8 if it is that, and otherwise as Windows-1252, with a warning.
+/// Text as UTF-8, with each byte that cannot be that as Windows-1252.
+pub(super) fn lenient(bytes: &[u8]) -> String {
+    let mut text = String::new();
+    for chunk in bytes.utf8_chunks() {
+        text += chunk.valid();
+        text += &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
+    }
+    text
+}
+
+/// As [`lenient`], with a warning if it is not all UTF-8.
 pub(super) fn decode<'a>(bytes: &'a [u8], line: u64, notes: &mut Notes) -> Cow<'a, str> {
     if let Ok(text) = std::str::from_utf8(bytes) {
         return text.into();
     }
-    let text = WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let text = lenient(bytes);
     let warning = format_args!(
         "not UTF-8, so read as Windows-1252: {}; if that is wrong, give --encoding",
-        shown(&*text)
+        shown(&text)
     );
     notes.warn("encoding", line, warning);
-    text
+    text.into()
 }
 
 /// The one spelling of a name, whichever program saved it.
@@ -99,7 +109,7 @@ fn clean(cell: &[u8], line: u64, notes: &mut Notes) -> Result<String> {
     Ok(match whole_number(text) {
         Some(number) => number.to_string(),
         None if text.is_ascii() => text.to_owned(),
-        None => text.nfc().collect(),
+        None => text.replace('\u{a0}', " ").nfc().collect(),
     })
 }
 

@@ -1,7 +1,6 @@
 //! Numbers with either decimal mark, and with or without marks between the thousands.
 
-use encoding_rs::WINDOWS_1252;
-
+use super::names::lenient;
 use super::notes::shown;
 use super::options::Decimal;
 
@@ -49,6 +48,13 @@ impl Numbers {
     /// A finite number, or the end of a sentence that says why it is not one.
     #[inline]
     pub(super) fn read(&mut self, cell: &[u8], line: u64) -> Result<f64, String> {
+        match short_decimal(cell) {
+            Some((number, whole)) if whole || self.mark == Some(Decimal::Point) => Ok(number),
+            _ => self.read_long(cell, line),
+        }
+    }
+
+    fn read_long(&mut self, cell: &[u8], line: u64) -> Result<f64, String> {
         let plain = self.mark == Some(Decimal::Point) || !cell.contains(&b'.');
         match fast_float2::parse::<f64, _>(cell) {
             Ok(number) if plain && number.is_finite() => Ok(number),
@@ -96,6 +102,30 @@ impl Numbers {
     }
 }
 
+/// The value of a cell such as `-12.5`, and whether it has no point. With 15 digits at most, both
+/// sides of the division are exact, so it rounds as a full parser would.
+#[inline]
+fn short_decimal(cell: &[u8]) -> Option<(f64, bool)> {
+    const TENS: [f64; 15] = [
+        1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14,
+    ];
+    let negative = cell.first() == Some(&b'-');
+    let text = &cell[usize::from(negative)..];
+    if text.len() > TENS.len() || !text.last()?.is_ascii_digit() {
+        return None;
+    }
+    let (mut digits, mut decimals) = (0_i64, 0);
+    for (at, &byte) in text.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => digits = digits * 10 + i64::from(byte - b'0'),
+            b'.' if decimals == 0 => decimals = text.len() - 1 - at,
+            _ => return None,
+        }
+    }
+    let size = digits as f64 / TENS[decimals];
+    Some((if negative { -size } else { size }, decimals == 0))
+}
+
 /// Whether a cell is a number under either mark.
 pub(super) fn is_number(cell: &[u8]) -> bool {
     Numbers::default().read(cell, 0).is_ok()
@@ -103,10 +133,7 @@ pub(super) fn is_number(cell: &[u8]) -> bool {
 
 /// The cell in ASCII, and what it says about the mark.
 fn spelling(cell: &[u8]) -> Option<(String, Spelling)> {
-    let text = match std::str::from_utf8(cell) {
-        Ok(text) => text.into(),
-        Err(_) => WINDOWS_1252.decode_without_bom_handling(cell).0,
-    };
+    let text = lenient(cell);
     let ascii = |c| match c {
         '\u{2212}' | '\u{2013}' => Some('-'),
         '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '\u{2019}' => Some(' '),
@@ -162,4 +189,33 @@ fn leads_thousands(group: &str) -> bool {
 
 fn digits(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn short_decimals_round_as_the_standard_parser_does() {
+        for seed in 1..200_000_u64 {
+            let digits = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15).to_string();
+            let mut text = digits[..1 + seed as usize % 14].to_owned();
+            text.insert(seed as usize / 14 % text.len(), '.');
+            let text = format!("{}{text}", ["", "-"][seed as usize % 2]);
+            assert_eq!(
+                super::short_decimal(text.as_bytes()),
+                Some((text.parse().unwrap(), false))
+            );
+        }
+        for text in [
+            "",
+            "-",
+            ".",
+            "1.",
+            "1.2.3",
+            "1e3",
+            "--1",
+            "1234567890123456",
+        ] {
+            assert_eq!(super::short_decimal(text.as_bytes()), None, "{text}");
+        }
+    }
 }

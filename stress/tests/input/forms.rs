@@ -230,6 +230,7 @@ fn json() {
         assert_same(format!("[{}]", lines.trim().replace('\n', ",\n")), ""),
         ""
     );
+    assert_same(format!("// saved\n```json{lines}```"), "");
     let cut = assert_same(format!("{lines}{{\"time\":2,\"pla"), "");
     assert_says(&cut, &["line 7", "cut off"]);
     assert_says(
@@ -262,6 +263,10 @@ fn bad_rows_name_their_line_and_cause() {
         );
     }
     assert_refused(read("", ""), &["empty"]);
+    assert_refused(
+        read("t,id,x,y\n45352.41667,a,1,1\n45352.41668,a,1,1\n", ""),
+        &["serial dates"],
+    );
     assert_refused(read("t,id,x,y\n", ""), &["no rows"]);
     assert_refused(
         read("t,id,x\n0,a,1\n", ""),

@@ -64,6 +64,10 @@ impl Role {
         self.names.split(' ').next().unwrap_or_default()
     }
 
+    pub(in crate::input) fn answers_to(&self, name: &str) -> bool {
+        self.rank(&key(name)).is_some()
+    }
+
     fn rank(&self, key: &str) -> Option<usize> {
         self.names.split(' ').position(|name| name == key)
     }
@@ -129,11 +133,7 @@ impl Mapping {
                     Err(_) => (word, Choice::Named(column.into())),
                 },
             };
-            let Some(role) = schema
-                .roles
-                .iter()
-                .position(|r| r.rank(&key(word)).is_some())
-            else {
+            let Some(role) = schema.roles.iter().position(|r| r.answers_to(word)) else {
                 let names: Vec<_> = schema.roles.iter().map(Role::name).collect();
                 bail!(
                     "{}: {} is not one of {}",

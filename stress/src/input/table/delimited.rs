@@ -9,6 +9,7 @@ use super::columns::Mapping;
 use super::record::{Record, SEPARATORS};
 use super::{Layout, Row};
 use crate::input::limits;
+use crate::input::names::lenient;
 use crate::input::notes::{Notes, shown};
 use crate::input::number::{Numbers, is_number};
 
@@ -217,14 +218,7 @@ fn is_remark(record: &Record) -> bool {
 }
 
 fn names(record: &Record) -> Vec<String> {
-    let name = |cell| match std::str::from_utf8(cell) {
-        Ok(name) => name.to_owned(),
-        Err(_) => encoding_rs::WINDOWS_1252
-            .decode_without_bom_handling(cell)
-            .0
-            .into_owned(),
-    };
-    record.cells().map(name).collect()
+    record.cells().map(lenient).collect()
 }
 
 /// The header is the first line that, cut at some separator, names every required column.

@@ -28,9 +28,21 @@ pub(super) struct Json {
 
 /// Whether a file starts as JSON does, and not as a title in brackets.
 pub(super) fn is_json(head: &[u8]) -> bool {
-    let head = head.trim_ascii_start();
+    let mut head = head.trim_ascii_start();
+    while is_remark(head) {
+        head = head[line_length(head)..].trim_ascii_start();
+    }
     let inner = head.strip_prefix(b"[").unwrap_or(head).trim_ascii_start();
     matches!(inner, [b'{' | b'[' | b']', ..])
+}
+
+/// A comment or a code fence.
+fn is_remark(line: &[u8]) -> bool {
+    matches!(line, [b'#' | b'`', ..] | [b'/', b'/', ..])
+}
+
+fn line_length(bytes: &[u8]) -> usize {
+    memchr::memchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len())
 }
 
 impl Json {
@@ -154,11 +166,14 @@ impl Json {
                 [b']', ..] if self.in_array => self.in_array = false,
                 [b' ' | b'\t' | b',', ..] | [b'\r', b'\n', ..] => {}
                 [b'\n' | b'\r', ..] => self.buffer.line += 1,
+                _ if is_remark(unread) => {
+                    self.buffer
+                        .read_line(&mut Vec::new(), notes)?
+                        .ok_or_else(|| notes.error(0, "the file is cut off"))?;
+                    continue;
+                }
                 _ => {
-                    let line = unread
-                        .split(|&byte| byte == b'\n')
-                        .next()
-                        .unwrap_or_default();
+                    let line = &unread[..line_length(unread)];
                     let text = format_args!("expected a JSON object, found {}", shown(line));
                     return Err(notes.error(self.buffer.line, text));
                 }

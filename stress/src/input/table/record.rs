@@ -78,14 +78,23 @@ impl Record {
         if separator == b' ' {
             return self.split_with_care(separator);
         }
-        let mut start = 0;
-        for (at, &byte) in self.text.iter().enumerate() {
-            if byte == separator {
-                self.cells.push((start, at as u32));
-                start = at as u32 + 1;
-            } else if byte == b'"' {
-                return self.split_with_care(separator);
+        // Eight bytes at a time; the padding is neither a separator nor a quote.
+        let (length, mut start) = (self.text.len(), 0);
+        self.text.extend_from_slice(&[0; 7]);
+        let mut quoted = false;
+        for (word, at) in self.text.as_chunks().0.iter().zip((0..).step_by(8)) {
+            let word = u64::from_le_bytes(*word);
+            quoted |= matches(word, b'"') != 0;
+            let mut found = matches(word, separator);
+            while found != 0 {
+                let end = at + found.trailing_zeros() / 8;
+                self.cells.push((start, end));
+                (start, found) = (end + 1, found & (found - 1));
             }
+        }
+        self.text.truncate(length);
+        if quoted {
+            return self.split_with_care(separator);
         }
         self.cells.push((start, self.text.len() as u32));
         true
@@ -140,4 +149,12 @@ impl Record {
             at = quote + 2;
         }
     }
+}
+
+/// The top bit of each byte of `word` that equals `byte`.
+#[inline]
+fn matches(word: u64, byte: u8) -> u64 {
+    const LOW: u64 = u64::from_ne_bytes([0x7f; 8]);
+    let differences = word ^ u64::from_ne_bytes([byte; 8]);
+    !(((differences & LOW) + LOW) | differences | LOW)
 }

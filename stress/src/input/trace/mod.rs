@@ -22,6 +22,9 @@ use crate::movement::{Cast, Movement, Sample};
 const SPOOL_FAILED: &str =
     "cannot keep the samples in the temporary folder; make room, or set TMPDIR to another";
 
+/// The years 1995 to 2060, as a spreadsheet counts days.
+const SERIAL_DATES: std::ops::Range<f64> = 35_000.0..58_500.0;
+
 /// The movement in a trace file.
 pub struct Trace {
     cast: Cast,
@@ -61,6 +64,12 @@ impl Trace {
         warn_of_oddities(&survey, &mut notes);
 
         let interval = survey.usual_interval();
+        let unsettled = parser.style == Some(Style::Number) && options.frame_rate.is_none();
+        if unsettled && SERIAL_DATES.contains(&survey.first) && interval < 1e-3 {
+            let text = "the times look like a spreadsheet's serial dates, in days; format that \
+                        column as a date and time, or give --frame-rate 1 if they are seconds";
+            return Err(notes.error(0, text));
+        }
         let epoch = options.epoch.unwrap_or(interval);
         let max_gap = options.max_gap.unwrap_or(3.0 * interval);
         // Times are often written to the microsecond.

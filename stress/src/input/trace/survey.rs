@@ -78,8 +78,10 @@ impl Survey {
             span.first = row.t;
         } else if interval > 0.0 {
             let bin = (interval.to_bits() + (1 << (BIN_BITS - 1))) >> BIN_BITS;
-            let bin = self.intervals.entry(bin).or_default();
-            *bin = (bin.0 + 1, bin.1 + interval);
+            match self.intervals.get_mut(&bin) {
+                Some(bin) => *bin = (bin.0 + 1, bin.1 + interval),
+                None => drop(self.intervals.insert(bin, (1, interval))),
+            }
             self.moves = (self.moves.0 + u64::from(moved > 0.0), self.moves.1 + moved);
         } else if moved > 0.0 {
             let first = if self.clashes.1 == 0 {
