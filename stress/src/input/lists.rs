@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::names::Names;
 use super::notes::{Notes, shown};
-use super::table::{Role, Schema, Table, X, Y, Z};
+use super::table::{Role, Schema, Table, WORLD, X, Y, Z};
 
 use super::{FileOptions, Source, limits};
 
@@ -17,6 +17,8 @@ const OTHER_END: Role = Role::text(
     "b to target dst idb id2 playerb player2 userb user2 nodeb node2 toid targetid tonode end \
      endnode v ally allyid friend friendid",
 );
+
+const FACTION: Role = Role::text("faction").optional();
 
 pub(super) static ALLIES: Schema = Schema {
     roles: &[
@@ -33,6 +35,8 @@ pub(super) static PARTIES: Schema = Schema {
     roles: &[
         Role::text("party partyid partyname squad squadid group groupid team teamid"),
         Role::text("id playerid player memberid member userid user playername name"),
+        Role::number("speed travelspeed").optional(),
+        FACTION,
     ],
     flag: "--party-columns",
     ragged: false,
@@ -45,6 +49,8 @@ pub(super) static PLACES: Schema = Schema {
         X,
         Y,
         Z,
+        FACTION,
+        WORLD,
     ],
     flag: "--place-columns",
     ragged: false,
@@ -94,6 +100,10 @@ pub struct PartyRow {
     pub party: String,
     /// The member's id.
     pub id: String,
+    /// How fast the member travels.
+    pub speed: Option<f32>,
+    /// The party's faction.
+    pub faction: Option<String>,
     /// The row's line in the file.
     pub line: u64,
 }
@@ -105,6 +115,10 @@ pub struct PlaceRow {
     pub id: String,
     /// Its x, y and z; z is 0 when the file has none.
     pub at: [f32; 3],
+    /// The only faction that may meet there.
+    pub faction: Option<String>,
+    /// The world that it is in.
+    pub world: Option<String>,
     /// The row's line in the file.
     pub line: u64,
 }
@@ -181,7 +195,7 @@ pub fn allies(source: Source, files: &FileOptions) -> Result<(Vec<AllyRow>, Note
     Ok((rows, table.notes))
 }
 
-/// Reads `party,id`. Each membership comes once.
+/// Reads `party,id[,speed][,faction]`. Each membership comes once.
 pub fn parties(source: Source, files: &FileOptions) -> Result<(Vec<PartyRow>, Notes)> {
     let mut table = Table::open(source, &PARTIES, files.party_columns.as_deref(), files)?;
     let (mut parties, mut ids) = (Names::new("parties"), Names::new("players"));
@@ -191,10 +205,19 @@ pub fn parties(source: Source, files: &FileOptions) -> Result<(Vec<PartyRow>, No
             table.numbered(0, &mut parties)?,
             table.numbered(1, &mut ids)?,
         );
+        let speed = (!table.cell(2).is_empty())
+            .then(|| table.coordinate(2))
+            .transpose()?;
+        let speed = speed.map(|speed| speed as f32);
+        if speed.is_some_and(|speed| speed < f32::MIN_POSITIVE) {
+            return Err(table.bad_cell(2, "is not a speed above 0"));
+        }
         if seen.insert((party, id)) {
             rows.push(PartyRow {
                 party: parties.list[party as usize].clone(),
                 id: ids.list[id as usize].clone(),
+                speed,
+                faction: table.name(3)?,
                 line: table.line(),
             });
         }
@@ -205,7 +228,7 @@ pub fn parties(source: Source, files: &FileOptions) -> Result<(Vec<PartyRow>, No
     Ok((rows, table.notes))
 }
 
-/// Reads `id,x,y[,z]`.
+/// Reads `id,x,y[,z][,faction][,world]`.
 pub fn places(source: Source, files: &FileOptions) -> Result<(Places, Notes)> {
     let mut table = Table::open(source, &PLACES, files.place_columns.as_deref(), files)?;
     let (mut rows, mut ids) = (Vec::<PlaceRow>::new(), Names::new("places"));
@@ -228,6 +251,8 @@ pub fn places(source: Source, files: &FileOptions) -> Result<(Places, Notes)> {
         rows.push(PlaceRow {
             id: ids.list[number].clone(),
             at: at.map(|axis| axis as f32),
+            faction: table.name(4)?,
+            world: table.name(5)?,
             line: table.line(),
         });
     }

@@ -94,7 +94,7 @@ pub(super) fn decode<'a>(bytes: &'a [u8], line: u64, notes: &mut Notes) -> Cow<'
 }
 
 /// The one spelling of a name, whichever program saved it.
-fn clean(cell: &[u8], line: u64, notes: &mut Notes) -> Result<String> {
+pub(super) fn clean(cell: &[u8], line: u64, notes: &mut Notes) -> Result<String> {
     if cell.len() > limits::NAME {
         let (name, most) = (shown(cell), limits::NAME);
         let text = format_args!("the name {name} is longer than {most} bytes, the limit");

@@ -16,10 +16,10 @@ pub struct FileOptions {
     /// The ally file's columns (a, b, distance), written as for a trace's --columns
     #[arg(long, value_name = "COLUMNS", allow_hyphen_values = true)]
     pub ally_columns: Option<String>,
-    /// The party file's columns (party, id)
+    /// The party file's columns (party, id, speed, faction)
     #[arg(long, value_name = "COLUMNS", allow_hyphen_values = true)]
     pub party_columns: Option<String>,
-    /// The place file's columns (id, x, y, z)
+    /// The place file's columns (id, x, y, z, faction, world)
     #[arg(long, value_name = "COLUMNS", allow_hyphen_values = true)]
     pub place_columns: Option<String>,
 }

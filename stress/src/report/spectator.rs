@@ -10,6 +10,7 @@ use vicinity_core::fence::Fence;
 use super::costs::Costs;
 use super::film::{Film, Known};
 use super::{Backdrop, Page};
+use crate::clients;
 use crate::input::Output;
 use crate::movement::{Sample, Shape};
 use crate::queries::Change;
@@ -31,11 +32,15 @@ impl Report {
             Axes::Xz => Some(1),
             Axes::Xyz => None,
         };
-        let backdrop = Backdrop {
+        let mut backdrop = Backdrop {
             up,
             scenery,
             ..Backdrop::default()
         };
+        setup
+            .scripts
+            .iter()
+            .for_each(|script| script.dress(&mut backdrop));
         Ok(Self {
             path: path.to_owned(),
             title: title.to_owned(),
@@ -104,13 +109,15 @@ fn known(stage: &Stage, player: u32) -> Known {
     let fences = world
         .get::<SafeRegion>(entity)
         .map_or(&[][..], SafeRegion::fences);
+    let sent = clients::traffic_of(world, player);
     Known {
         region: world.get(entity).and_then(ball),
         safe: fences
             .iter()
             .flat_map(|fence| outline(fence, engine.axes))
             .collect(),
-        ..Known::default()
+        updates: sent.updates,
+        probes: sent.probes,
     }
 }
 

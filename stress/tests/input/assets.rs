@@ -9,7 +9,6 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use vicinity_stress::bots::{BotOptions, Bots};
 use vicinity_stress::input::{self, FileOptions, TraceOptions, bundled};
-use vicinity_stress::movement::{Movement, Sample};
 
 const SEED: u64 = 7;
 const SQUAD: usize = 4;
@@ -25,37 +24,66 @@ const PLACES: [&str; 16] = [
 ];
 /// An enemy this near kills with a chance of one in `ODDS` each epoch.
 const RANGE: f32 = 30.0;
-const ODDS: u32 = 60;
-/// Epochs until the dead come back, beside their squad.
-const RESPAWN: u64 = 20;
+const ODDS: usize = 60;
+/// Epochs until the dead come back, at the rear of their squad.
+const RESPAWN: usize = 20;
+const EPOCHS: usize = 480;
+/// The bots take this many steps to an epoch, so that a player can go faster or slower than theirs.
+const STEPS: usize = 2;
+/// The most steps that a player falls behind their bot.
+const REAR: usize = 44;
 
 fn team(player: usize) -> usize {
     player * TEAMS.len() / NAMES.len()
 }
 
-/// The bots walk; who is dead, and so missing from the trace, is decided here.
+/// A player follows their bot's path, but stops to look around, runs to catch up, and dies.
+#[derive(Clone, Copy)]
+struct Player {
+    behind: usize,
+    pace: usize,
+    back: usize,
+}
+
 fn trace(bots: &mut Bots) -> Result<String> {
+    let paths = crate::play(bots).epochs;
     let mut text = String::from("t,id,x,y,team\n");
-    let (mut dice, mut back) = (ChaCha8Rng::seed_from_u64(SEED), [0; NAMES.len()]);
-    for t in 0.. {
-        let Some(samples) = bots.next_epoch()? else {
-            break;
+    let mut dice = ChaCha8Rng::seed_from_u64(SEED);
+    let mut below = |count: usize| dice.next_u32() as usize % count;
+    let mut players = NAMES.map(|_| Player {
+        behind: below(REAR),
+        pace: STEPS,
+        back: 0,
+    });
+    for t in 0..EPOCHS {
+        let at = |number: usize| {
+            paths[REAR + t * STEPS - players[number].behind][number]
+                .unwrap()
+                .at
         };
-        let everyone = samples.iter().flatten().enumerate();
-        let alive: Vec<(usize, &Sample)> =
-            everyone.filter(|&(player, _)| back[player] <= t).collect();
-        for &(player, Sample { at: [x, y, _], .. }) in &alive {
+        let alive = (0..NAMES.len()).filter(|&number| players[number].back <= t);
+        let alive: Vec<_> = alive.map(|number| (number, at(number))).collect();
+        for &(number, [x, y, _]) in &alive {
             writeln!(
                 text,
                 "{t},{},{x:.1},{y:.1},{}",
-                NAMES[player],
-                TEAMS[team(player)]
+                NAMES[number],
+                TEAMS[team(number)]
             )?;
-            for &(other, sample) in &alive {
-                let (dx, dy) = (sample.at[0] - x, sample.at[1] - y);
-                let exposed = team(other) != team(player) && dx * dx + dy * dy <= RANGE * RANGE;
-                if exposed && dice.next_u32() % ODDS == 0 {
-                    back[player] = t + RESPAWN;
+            let player = &mut players[number];
+            if below(14) == 0 {
+                player.pace = [0, STEPS, STEPS, STEPS + 1, STEPS + 1][below(5)];
+            }
+            player.behind = (player.behind + STEPS)
+                .saturating_sub(player.pace)
+                .min(REAR);
+            for &(other, at) in &alive {
+                let (dx, dy) = (at[0] - x, at[1] - y);
+                if team(other) != team(number)
+                    && dx * dx + dy * dy <= RANGE * RANGE
+                    && below(ODDS) == 0
+                {
+                    (player.back, player.behind) = (t + RESPAWN, REAR);
                 }
             }
         }
@@ -68,11 +96,11 @@ fn assets_are_what_the_bots_make() -> Result<()> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("assets");
     let options = BotOptions {
         players: NAMES.len() as u32,
-        epochs: 480,
+        epochs: (REAR + EPOCHS * STEPS) as u64,
         squad: Some(SQUAD as u32),
         map: Some(folder.join("town.map")),
         size: Some(480.0),
-        speed: Some(4.0),
+        speed: Some(2.2),
         ..BotOptions::default()
     };
     let mut bots = Bots::new(&options, SEED, 1.0, &FileOptions::default())?;

@@ -60,6 +60,20 @@ fn party_and_place_files() -> Result<()> {
         &["line 2", "`party`"],
     );
 
+    assert_refused(
+        input::parties(source("party,id,speed\na,ana,0\n")?, &files),
+        &["line 2", "speed"],
+    );
+    let (rows, _) = input::parties(
+        source("party,id,speed,faction\na,ana,2,elf\na,bo,,\n")?,
+        &files,
+    )?;
+    let extras: Vec<_> = rows
+        .iter()
+        .map(|row| (row.speed, row.faction.as_deref()))
+        .collect();
+    assert_eq!(extras, [(Some(2.0), Some("elf")), (None, None)]);
+
     let places = |text| input::places(source(text)?, &files).map(|(places, _)| places);
     assert!(!places("id,x,y,z\ninn,1,2,\n")?.has_z);
     assert_eq!(

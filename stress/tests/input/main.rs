@@ -1,4 +1,4 @@
-//! Reading files, and the bots.
+//! Reading files, the bots, reports and recordings.
 
 mod assets;
 mod bots;
@@ -6,6 +6,7 @@ mod forms;
 mod limits;
 mod lists;
 mod published;
+mod report;
 mod timeline;
 
 use std::io::{Cursor, Write};
@@ -91,6 +92,27 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
+}
+
+/// Runs the command in a folder, and returns its exit status, output and errors.
+fn vicinity(folder: &Path, arguments: &str) -> (i32, String, String) {
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_vicinity"));
+    let output = command
+        .current_dir(folder)
+        .args(arguments.split_whitespace())
+        .output()
+        .unwrap();
+    let [out, errors] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    (output.status.code().unwrap(), out, errors)
+}
+
+/// Runs the command, which must succeed, and returns its output.
+#[track_caller]
+fn succeed(folder: &Path, arguments: &str) -> String {
+    let (status, out, errors) = vicinity(folder, arguments);
+    assert_eq!(status, 0, "{arguments}: {errors}{out}");
+    out
 }
 
 /// A file of the real data, which is not part of the repository.

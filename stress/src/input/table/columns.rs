@@ -36,6 +36,8 @@ pub(in crate::input) const Z: Role = Role::number(
      worldz translationz transformtranslationz playerposz playerpositionz playerz pz zm poszm",
 )
 .optional();
+pub(in crate::input) const WORLD: Role =
+    Role::text("world worldid worldname instance instanceid").optional();
 
 impl Role {
     pub(in crate::input) const fn text(names: &'static str) -> Self {

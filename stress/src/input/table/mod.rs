@@ -12,11 +12,11 @@ use anyhow::{Error, Result};
 
 use self::buffer::Buffer;
 use self::columns::Mapping;
-pub(super) use self::columns::{Role, Schema, X, Y, Z, key};
+pub(super) use self::columns::{Role, Schema, WORLD, X, Y, Z, key};
 use self::delimited::Delimited;
 use self::json::Json;
 use self::record::Record;
-use super::names::Names;
+use super::names::{Names, clean};
 use super::notes::{Notes, shown};
 use super::number::Numbers;
 use super::{Decimal, FileOptions, Source};
@@ -198,6 +198,16 @@ impl Table {
             self.warn("z", "z is empty, and is taken as 0");
         }
         Ok(at)
+    }
+
+    /// A name, or `None` for an empty cell.
+    pub(super) fn name(&mut self, role: usize) -> Result<Option<String>> {
+        let name = clean(
+            self.row.cell(&self.layout, role),
+            self.row.line,
+            &mut self.notes,
+        )?;
+        Ok(Some(name).filter(|name| !name.is_empty()))
     }
 
     /// A name's number among `names`. Only an optional role's name may be empty.

@@ -35,7 +35,7 @@ pub(in crate::input) static TRACE: Schema = Schema {
         table::Z,
         Role::text("team teamid teamname teamnum teamnumber playerteam faction side").optional(),
         Role::number("sight sightradius sightrange viewdistance viewrange").optional(),
-        Role::text("world worldid worldname instance instanceid").optional(),
+        table::WORLD,
         Role::text("date").optional(),
     ],
     flag: "--columns",

@@ -7,7 +7,8 @@ class Reel {
   static async unpack(base64) {
     const text = atob(base64), packed = new Uint8Array(text.length);
     for (let i = 0; i < text.length; i++) packed[i] = text.charCodeAt(i);
-    const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
+    const source = new ReadableStream({ start: feed => (feed.enqueue(packed), feed.close()) });
+    const stream = source.pipeThrough(new DecompressionStream("gzip"));
     return new Reel(new Uint8Array(await new Response(stream).arrayBuffer()));
   }
 

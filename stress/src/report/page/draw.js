@@ -13,19 +13,23 @@ class MapView {
     for (const shape of film.backdrop.scenery) {
       trace(shape.kind === 2 ? this.roads : this.walls, shape, (x, y) => [x, y], 1);
     }
+    const corners = [[0, 0], film.grid.size, ...film.backdrop.scenery.flatMap(shape => shape.points)];
+    const extreme = pick => [0, 1].map(k => corners.reduce((most, corner) => pick(most, corner[k]), 0));
+    this.low = extreme(Math.min);
+    this.size = extreme(Math.max).map((high, k) => high - this.low[k]);
     this.fit();
   }
 
   measure() {
     this.width = this.canvas.clientWidth;
     this.height = this.canvas.clientHeight;
-    const [width, height] = this.film.grid.size;
+    const [width, height] = this.size;
     this.fitted = 0.94 * Math.min(this.width / (width || 1000), this.height / (height || 1000));
   }
 
   fit() {
     this.measure();
-    [this.x, this.y] = this.film.grid.size.map(side => side / 2);
+    [this.x, this.y] = this.size.map((side, k) => this.low[k] + side / 2);
     this.zoom = this.fitted;
   }
 
@@ -148,7 +152,7 @@ class MapView {
   drawScenery(ratio) {
     const { pen } = this, [left, top] = this.toScreen(0, 0), zoom = this.zoom * ratio;
     pen.setTransform(zoom, 0, 0, -zoom, left * ratio, top * ratio);
-    Object.assign(pen, { fillStyle: "#11161d" }).fillRect(0, 0, ...this.film.grid.size);
+    Object.assign(pen, { fillStyle: "#11161d" }).fillRect(...this.low, ...this.size);
     Object.assign(pen, { fillStyle: "#252e3b" }).fill(this.walls);
     pen.setLineDash([]);
     Object.assign(pen, { strokeStyle: "#364254", lineWidth: 1 / zoom }).stroke(this.roads);

@@ -40,7 +40,7 @@ class Panel {
 
   describe(players, followed) {
     const { film } = this, me = players[followed];
-    if (followed < 0) return `${players.filter(Boolean).length} online. Click a player to follow them.`;
+    if (followed < 0) return `${players.filter(Boolean).length} online. Click one to follow.`;
     if (!me) return "Offline";
     const { axes, origin, step } = film.grid, digits = Math.min(Math.max(-Math.floor(Math.log10(step)) - 1, 0), 8);
     const at = [me.x, me.y].map((steps, k) => `${"xyz"[axes[k]]} ${(origin[k] + steps * step).toFixed(digits)}`);

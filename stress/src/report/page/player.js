@@ -168,7 +168,7 @@ try {
   const film = await loadFilm();
   byId("status").hidden = true;
   byId("player").hidden = false;
-  window.player = new Player(film);
+  window.vicinity = new Player(film);
 } catch (error) {
   byId("status").textContent = `This browser cannot play the match: ${error}`;
   byId("status").hidden = false;
