@@ -1,0 +1,54 @@
+//! A tick's events, packed so that sorting numbers puts them in their canonical order.
+
+use super::sort;
+
+/// A target came into, or went out of, one of a looker's ranges.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Change {
+    /// The slot of who looks.
+    pub looker: u32,
+    /// The index of the range.
+    pub range: u8,
+    /// The slot of who is seen.
+    pub target: u32,
+    /// Whether it is seen now.
+    pub entered: bool,
+}
+
+/// The widths of the fields of a packed [`Change`]. Narrow fields save sorting passes.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Packing {
+    slot_bits: u32,
+    range_bits: u32,
+}
+
+impl Packing {
+    pub(super) fn new(slots: usize, ranges: usize) -> Self {
+        Self {
+            slot_bits: sort::bits_for(slots),
+            range_bits: sort::bits_for(ranges),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn pack(self, looker: u32, range: u8, target: u32, entered: bool) -> u64 {
+        let eye = u64::from(looker) << self.range_bits | u64::from(range);
+        (eye << self.slot_bits | u64::from(target)) << 1 | u64::from(entered)
+    }
+
+    #[inline]
+    pub(super) fn unpack(self, packed: u64) -> Change {
+        let eye = packed >> (self.slot_bits + 1);
+        Change {
+            looker: (eye >> self.range_bits) as u32,
+            range: (eye & ((1 << self.range_bits) - 1)) as u8,
+            target: (packed >> 1 & ((1 << self.slot_bits) - 1)) as u32,
+            entered: packed & 1 != 0,
+        }
+    }
+
+    /// Sorts by looker, range and target. No two changes of a tick share all three.
+    pub(super) fn sort(self, packed: &mut [u64], spare: &mut Vec<u64>) {
+        sort::by_bits(packed, spare, 1, 2 * self.slot_bits + self.range_bits);
+    }
+}
