@@ -1,16 +1,171 @@
-//! Sight.
+//! Sight: each player sees the others within their radius.
 
-use anyhow::Result;
+pub mod oracle;
+
+use std::collections::BTreeSet;
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::{Result, ensure};
+use bevy_ecs::prelude::*;
+use bevy_vicinity::{CooperativeSight, Epoch, Seen, Sight, Unseen};
 use clap::Args;
 
-use super::{QueryOptions, Scene, Script};
+use self::oracle::{Oracle, Terms};
+use super::{Change, Fact, QueryOptions, Relation, Scene, Script, distance};
+use crate::movement::{Cast, Sample};
+use crate::run::Stage;
 
 /// The flags.
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Sight")]
-pub struct SightOptions {}
+pub struct SightOptions {
+    /// Each player sees the others within this radius; a `sight` column overrides it
+    #[arg(long, value_name = "R", value_parser = distance, allow_negative_numbers = true)]
+    pub sight: Option<f32>,
+    /// Players are seen at the radius or less, and unseen only beyond the radius plus this
+    #[arg(long, value_name = "M", value_parser = distance, allow_negative_numbers = true)]
+    pub sight_margin: Option<f32>,
+    /// Only this many of the nearest are seen; of two equally near, the one who appeared first
+    #[arg(long, value_name = "K", allow_negative_numbers = true)]
+    pub sight_limit: Option<u32>,
+    /// Clients work out their own sight from others' courses, which reveals players outside it
+    #[arg(long)]
+    pub sight_cooperative: bool,
+}
+
+struct Sights {
+    options: SightOptions,
+    own_radii: bool,
+    oracle: Mutex<Oracle>,
+}
 
 /// The script, if its flags are given.
-pub fn script(_options: &QueryOptions, _scene: &Scene) -> Result<Option<Box<dyn Script>>> {
-    Ok(None)
+pub fn script(options: &QueryOptions, scene: &Scene) -> Result<Option<Box<dyn Script>>> {
+    let (options, own_radii) = (options.sight.clone(), scene.cast.has_sight);
+    if options.sight.is_none() {
+        if options.sight_margin.is_none()
+            && options.sight_limit.is_none()
+            && !options.sight_cooperative
+        {
+            return Ok(None);
+        }
+        ensure!(
+            own_radii,
+            "--sight-margin, --sight-limit and --sight-cooperative need a radius: add --sight R"
+        );
+    }
+    Ok(Some(Box::new(Sights {
+        options,
+        own_radii,
+        oracle: Mutex::default(),
+    })))
+}
+
+impl Sights {
+    fn terms(&self, sample: &Sample) -> Option<Terms> {
+        let radius = sample.sight.or(self.options.sight)?;
+        Some(Terms {
+            radius,
+            margin: self.options.sight_margin.unwrap_or(0.0),
+            limit: self.options.sight_limit,
+        })
+    }
+}
+
+impl Script for Sights {
+    fn describe(&self) -> String {
+        let SightOptions {
+            sight,
+            sight_margin,
+            sight_limit,
+            sight_cooperative,
+        } = self.options;
+        let parts = [
+            sight.map(|radius| format!("within {radius}")),
+            self.own_radii
+                .then(|| "own radii where the trace has them".into()),
+            sight_margin.map(|margin| format!("margin {margin}")),
+            sight_limit.map(|limit| format!("the nearest {limit}")),
+            sight_cooperative.then(|| "cooperative".into()),
+        ];
+        format!(
+            "sight: {}",
+            parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+        )
+    }
+
+    fn scale(&self) -> Option<f32> {
+        self.options.sight
+    }
+
+    fn set_up(&self, _: &mut Stage) {}
+
+    fn follow(&self, stage: &mut Stage, player: u32, sample: &Sample) {
+        let mut player = stage.player(player);
+        let Some(Terms {
+            radius,
+            margin,
+            limit,
+        }) = self.terms(sample)
+        else {
+            player.remove::<Sight>();
+            return;
+        };
+        let mut sight = Sight::new(radius).with_margin(margin);
+        sight.limit = limit;
+        if player.get::<Sight>() != Some(&sight) {
+            player.insert(sight);
+            if self.options.sight_cooperative {
+                player.insert(CooperativeSight);
+            }
+        }
+    }
+
+    fn collect(&self, stage: &mut Stage, changes: &mut Vec<Change>) {
+        collect(stage, changes);
+    }
+
+    fn truth(&self, players: &[Option<Sample>], before: &BTreeSet<Fact>, facts: &mut Vec<Fact>) {
+        let mut oracle = self.oracle.lock().unwrap_or_else(PoisonError::into_inner);
+        oracle.truth(players, |_, sample| self.terms(sample), before, facts);
+    }
+
+    fn names<'a>(&'a self, fact: Fact, cast: &'a Cast) -> Option<[&'a str; 2]> {
+        let names =
+            || [fact.subject, fact.object].map(|player| cast.names[player as usize].as_str());
+        (fact.relation == Relation::Sees).then(names)
+    }
+}
+
+/// Drains the last tick's [`Unseen`] and [`Seen`] messages.
+pub fn collect(stage: &mut Stage, changes: &mut Vec<Change>) {
+    drain(stage, changes, false, |gone: Unseen| {
+        (gone.epoch, gone.looker, gone.target)
+    });
+    drain(stage, changes, true, |come: Seen| {
+        (come.epoch, come.looker, come.target)
+    });
+}
+
+/// Copies nothing on the way: a large crowd's first tick has tens of millions.
+fn drain<M: Message>(
+    stage: &mut Stage,
+    changes: &mut Vec<Change>,
+    on: bool,
+    parts: impl Fn(M) -> (Epoch, Entity, Entity),
+) {
+    let mut messages = std::mem::take(&mut *stage.world().resource_mut::<Messages<M>>());
+    changes.extend(messages.drain().map(parts).map(|(epoch, looker, target)| {
+        let (subject, object) = (stage.number(looker), stage.number(target));
+        Change {
+            epoch,
+            fact: Fact {
+                relation: Relation::Sees,
+                subject,
+                object,
+            },
+            on,
+        }
+    }));
+    *stage.world().resource_mut::<Messages<M>>() = messages;
 }
