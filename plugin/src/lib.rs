@@ -33,4 +33,4 @@ pub use sight::*;
 pub use stages::{Exchange, VicinitySystems};
 pub use vicinity_core::error::Error;
 pub use vicinity_core::ids::Epoch;
-pub use vicinity_core::policy::{Method, Policy};
+pub use vicinity_core::policy::{Costs, Method, Policy};

@@ -41,7 +41,8 @@ impl MobileRegion {
         self.region.map(|region| self.axes.lift(region.velocity))
     }
 
-    /// How far from the centre the player may be.
+    /// How far from the centre the player may be. Under the default policy the radius follows a
+    /// schedule, and this is the most that it will be.
     pub fn radius(&self) -> Option<f32> {
         self.region.map(|region| region.radius)
     }
@@ -91,9 +92,13 @@ fn write(
     let axes = engine.axes;
     slots.extend(engine.server.drain_new_regions());
     for slot in slots.drain(..) {
+        let players = engine.server.players();
         if let Ok(mut held) = mobile.get_mut(engine.entity(slot)) {
             held.set_if_neq(MobileRegion {
-                region: engine.server.players().region(slot).copied(),
+                region: players
+                    .region(slot)
+                    .zip(players.reach(slot, engine.server.epoch()))
+                    .map(|(&region, radius)| Region { radius, ..region }),
                 axes,
             });
         }

@@ -5,8 +5,8 @@ use smallvec::SmallVec;
 use crate::fence::{Fence, FenceKey};
 use crate::geometry::{Point, is_finite};
 use crate::ids::Epoch;
-use crate::policy::{Cause, Method, Scaling};
-use crate::protocol::{Down, Notice, Probe, Regions, Up};
+use crate::policy::{Cause, FADED, Habit, Method, Plan, Plans, Scaling};
+use crate::protocol::{Down, Notice, Regions, Up};
 use crate::region::Region;
 use crate::settings::{MAX_OPEN_EPOCHS, Terms};
 
@@ -19,9 +19,17 @@ pub struct Client {
     samples: SmallVec<[Sample; 2]>,
     region: Region,
     scaling: Scaling,
+    /// Only under `auto`.
+    auto: Option<Box<Auto>>,
     fences: Vec<(FenceKey, Fence)>,
     /// Messages about an epoch that has not been sampled yet.
     early: Vec<Early>,
+}
+
+#[derive(Clone, Debug)]
+struct Auto {
+    habit: Habit,
+    plans: Plans,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -31,10 +39,19 @@ struct Sample {
     reported: bool,
 }
 
+/// A probe of either kind.
+#[derive(Clone, Copy, Debug)]
+struct Question {
+    epoch: Epoch,
+    cause: Cause,
+    /// Silence says that the player was this close to the centre.
+    enough: Option<f32>,
+}
+
 #[derive(Clone, Debug)]
 enum Early {
-    Probe(Probe),
-    Regions(Box<Regions>),
+    Question(Question),
+    Fences(Box<Regions>),
 }
 
 /// What a message from the server leads to.
@@ -50,11 +67,18 @@ pub struct Response {
 impl Client {
     /// A client with no player yet.
     pub fn new(terms: Terms) -> Self {
+        let auto = || {
+            Box::new(Auto {
+                habit: Habit::new(Epoch(0), [0.0; 3]),
+                plans: Plans::default(),
+            })
+        };
         Self {
             terms,
             samples: SmallVec::new(),
             region: Region::default(),
             scaling: Scaling::default(),
+            auto: (terms.policy.method == Method::Auto).then(auto),
             fences: Vec::new(),
             early: Vec::new(),
         }
@@ -63,6 +87,16 @@ impl Client {
     /// The mobile region, while there is a player.
     pub fn region(&self) -> Option<&Region> {
         (!self.samples.is_empty()).then_some(&self.region)
+    }
+
+    /// How far from the centre of that region the player may be at `epoch`, with no report.
+    #[inline]
+    pub fn radius(&self, epoch: Epoch) -> f32 {
+        match &self.auto {
+            Some(auto) if auto.habit.is_polling(epoch) => 0.0,
+            Some(auto) => auto.plans.radius(&self.region, epoch),
+            None => self.region.radius,
+        }
     }
 
     /// The safe regions in force.
@@ -91,7 +125,8 @@ impl Client {
             reported: false,
         });
         let waiting = self.catch_up(epoch);
-        if self.terms.policy.method == Method::Periodic {
+        let policy = &self.terms.policy;
+        if policy.method == Method::Periodic {
             self.region = Region {
                 since: epoch,
                 at,
@@ -100,16 +135,65 @@ impl Client {
             return Some(Up::Poll { epoch, at });
         }
         if first {
-            self.region.radius = self.terms.policy.first_radius;
-            return self.report(Cause::Other).map(Up::Update);
+            self.region = Region {
+                since: epoch,
+                at,
+                radius: policy.first_radius,
+                ..Region::default()
+            };
+            if let Some(auto) = &mut self.auto {
+                auto.habit = Habit::new(epoch, at);
+                (self.region.radius, self.region.fade) = (0.0, Some(FADED));
+            }
+            self.samples[0].reported = true;
+            return Some(Up::Update(self.region));
+        }
+        if let Some(auto) = &mut self.auto {
+            auto.habit.watch(epoch, at);
         }
         self.check().or_else(|| self.answer(waiting?))
     }
 
     /// Takes a message from the server.
     pub fn receive(&mut self, message: Down) -> Response {
+        if let (Some(auto), Down::QuietProbe { .. } | Down::Regions(_)) = (&mut self.auto, &message)
+        {
+            auto.habit.pay_for_message(&self.terms.policy.costs);
+        }
         let (send, notice) = match message {
-            Down::Probe(probe) => (self.answer(probe), None),
+            Down::Probe(probe) => {
+                let cause = if probe.shrink {
+                    Cause::Probed
+                } else {
+                    Cause::Other
+                };
+                (
+                    self.answer(Question {
+                        epoch: probe.epoch,
+                        cause,
+                        enough: None,
+                    }),
+                    None,
+                )
+            }
+            Down::QuietProbe {
+                epoch,
+                enough,
+                lead,
+                plan,
+            } => {
+                self.follow(epoch.after(lead.into()), plan);
+                let enough = Some(enough.get()).filter(|&enough| enough > 0.0);
+                (
+                    self.answer(Question {
+                        epoch,
+                        cause: Cause::Probed,
+                        enough,
+                    })
+                    .or_else(|| self.check()),
+                    None,
+                )
+            }
             Down::Regions(regions) => (self.accept(regions), None),
             Down::Notify {
                 epoch,
@@ -123,17 +207,17 @@ impl Client {
         Response { send, notice }
     }
 
-    /// Applies what was waiting for `epoch`, and returns the probe for it if there is one.
+    /// Applies what was waiting for `epoch`, and returns the question about it if there is one.
     #[inline]
-    fn catch_up(&mut self, epoch: Epoch) -> Option<Probe> {
+    fn catch_up(&mut self, epoch: Epoch) -> Option<Question> {
         let mut asked = None;
         if self.early.is_empty() {
             return asked;
         }
         for early in std::mem::take(&mut self.early) {
             match early {
-                Early::Probe(probe) if probe.epoch <= epoch => asked = Some(probe),
-                Early::Regions(regions) if regions.from <= epoch => self.apply(*regions),
+                Early::Question(question) if question.epoch <= epoch => asked = Some(question),
+                Early::Fences(regions) if regions.from <= epoch => self.apply(*regions),
                 later => self.early.push(later),
             }
         }
@@ -144,7 +228,7 @@ impl Client {
     #[inline]
     fn check(&mut self) -> Option<Up> {
         let &Sample { epoch, at, .. } = self.samples.last().filter(|last| !last.reported)?;
-        let cause = if !self.region.holds(epoch, at, self.region.radius) {
+        let cause = if !self.region.holds(epoch, at, self.radius(epoch)) {
             Cause::Left
         } else if self.fences.iter().any(|(_, fence)| !fence.contains(at)) {
             Cause::Other
@@ -154,47 +238,58 @@ impl Client {
         self.report(cause).map(Up::Update)
     }
 
-    fn answer(&mut self, probe: Probe) -> Option<Up> {
-        let latest = self.samples.last()?.epoch;
-        if probe.epoch > latest {
+    fn answer(&mut self, question: Question) -> Option<Up> {
+        let Question {
+            epoch,
+            cause,
+            enough,
+        } = question;
+        let (latest, region) = (self.samples.last()?.epoch, self.region);
+        if epoch > latest {
             if self.early.len() < MAX_OPEN_EPOCHS {
-                self.early.push(Early::Probe(probe));
+                self.early.push(Early::Question(question));
             }
             return None;
         }
-        let cause = if probe.shrink {
-            Cause::Probed
-        } else {
-            Cause::Other
+        let inside = |at: Point| {
+            region.since < epoch && enough.is_some_and(|enough| region.holds(epoch, at, enough))
         };
-        match self
-            .samples
-            .iter_mut()
-            .find(|sample| sample.epoch == probe.epoch)
-        {
-            // The report and the probe crossed on the way.
-            Some(sample) if sample.reported => None,
+        match self.samples.iter_mut().find(|sample| sample.epoch == epoch) {
+            // A report that crossed the probe on the way answers it.
+            Some(sample) if sample.reported || inside(sample.at) => None,
             Some(sample) if sample.epoch < latest => {
                 sample.reported = true;
                 let was = sample.at;
-                let region = self.report(cause)?;
                 Some(Up::LateReply {
-                    asked: probe.epoch,
+                    asked: epoch,
                     was,
-                    region,
+                    region: self.report(cause)?,
                 })
             }
             _ => self.report(cause).map(Up::Reply),
         }
     }
 
+    fn follow(&mut self, from: Epoch, plan: Plan) {
+        let Some(auto) = &mut self.auto else { return };
+        let oldest = match self.samples.last() {
+            Some(latest) if auto.plans.len() < 2 * MAX_OPEN_EPOCHS => latest.epoch,
+            _ => Epoch(from.0.saturating_sub(MAX_OPEN_EPOCHS as u64)),
+        };
+        auto.plans.add(from, plan, oldest);
+    }
+
     fn accept(&mut self, regions: Box<Regions>) -> Option<Up> {
+        if let Some(plan) = regions.plan {
+            self.follow(regions.from, plan);
+        }
         let ahead = self
             .samples
             .last()
             .is_none_or(|last| last.epoch < regions.from);
         if ahead && self.early.len() < 2 * MAX_OPEN_EPOCHS {
-            self.early.push(Early::Regions(regions));
+            self.early
+                .extend((!regions.fences.is_empty()).then_some(Early::Fences(regions)));
             return None;
         }
         // They came later than promised. Earlier ones go first, and the server hears at once of a
@@ -214,20 +309,26 @@ impl Client {
     /// Starts a new region at the latest sample, unless one starts there already.
     fn report(&mut self, cause: Cause) -> Option<Region> {
         let (latest, earlier) = self.samples.split_last_mut()?;
-        if !std::mem::replace(&mut latest.reported, true) {
-            let step = earlier.last().map(|last| {
-                let epochs = latest.epoch.since(last.epoch) as f32;
-                [0, 1, 2].map(|k| (latest.at[k] - last.at[k]) / epochs)
-            });
-            self.region = Region {
-                since: latest.epoch,
-                at: latest.at,
-                velocity: step.filter(|&step| is_finite(step)).unwrap_or_default(),
-                radius: self
-                    .scaling
-                    .next(&self.terms.policy, self.region.radius, cause),
-            };
+        if std::mem::replace(&mut latest.reported, true) {
+            return Some(self.region);
         }
+        let policy = &self.terms.policy;
+        self.region = match self.auto.as_deref_mut() {
+            Some(Auto { habit, plans }) => habit.next(&self.region, plans, cause, &policy.costs),
+            None => {
+                let step = earlier.last().map(|last| {
+                    let epochs = latest.epoch.since(last.epoch) as f32;
+                    [0, 1, 2].map(|k| (latest.at[k] - last.at[k]) / epochs)
+                });
+                Region {
+                    since: latest.epoch,
+                    at: latest.at,
+                    velocity: step.filter(|&step| is_finite(step)).unwrap_or_default(),
+                    radius: self.scaling.next(policy, self.region.radius, cause),
+                    fade: None,
+                }
+            }
+        };
         Some(self.region)
     }
 }

@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::fence::{Fence, FenceKey};
 use crate::ids::{Epoch, Slot};
+use crate::policy::Plan;
 use crate::protocol::{Down, Notice, Regions};
 use crate::server::Source;
 use crate::view::View;
@@ -49,6 +50,19 @@ impl Outbox {
             self.refenced.push(slot);
         }
         self.from
+    }
+
+    /// Sends a client a plan that holds from [`from`](Self::from) on.
+    pub(crate) fn plan(&mut self, slot: Slot, plan: Plan) {
+        self.regions.entry(slot).or_default().plan = Some(plan);
+    }
+
+    /// Who is about to be sent a notice or a region, in any order and perhaps twice.
+    pub(crate) fn addressees(&self) -> impl Iterator<Item = Slot> + '_ {
+        self.notices
+            .iter()
+            .map(|notice| notice.0)
+            .chain(self.regions.keys().copied())
     }
 
     /// The fences last given to this player.

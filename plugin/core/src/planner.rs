@@ -4,6 +4,7 @@
 //! Probing" by Kazemitabar, Banaei-Kashani, Kazemitabar and McLeod.
 
 use crate::ids::Slot;
+use crate::policy::{Method, Plan};
 use crate::view::{Presence, View};
 
 /// What the regions of one epoch leave unanswered.
@@ -27,6 +28,8 @@ pub(crate) struct Ask {
     pub(crate) enough: f32,
     /// Whether the size of the mobile region caused the doubt.
     pub(crate) shrink: bool,
+    /// Under `auto`, the radius from now on.
+    pub(crate) plan: Option<Plan>,
 }
 
 impl Doubts {
@@ -48,6 +51,7 @@ impl Doubts {
             slot,
             enough: round_down(enough),
             shrink: true,
+            plan: None,
         });
     }
 
@@ -58,6 +62,7 @@ impl Doubts {
             slot,
             enough: 0.0,
             shrink: false,
+            plan: None,
         });
     }
 }
@@ -103,6 +108,7 @@ impl Planner {
                 left => self.sample_components(view, &pairs, left),
             }
         }
+        self.find_enough(view, &pairs);
         for slot in pairs
             .drain(..)
             .flat_map(|pair| pair.ends)
@@ -120,14 +126,16 @@ impl Planner {
             view,
             Ask {
                 slot,
-                enough: 0.0,
+                enough: f32::INFINITY,
                 shrink: true,
+                plan: None,
             },
         );
     }
 
     fn ask(&mut self, view: &View, ask: Ask) {
-        if view.spot(ask.slot).presence != Presence::Silent {
+        let spot = view.spot(ask.slot);
+        if spot.presence != Presence::Silent || ask.shrink && spot.radius == 0.0 {
             return;
         }
         let notes = &mut self.notes[ask.slot.index()];
@@ -138,6 +146,27 @@ impl Planner {
         let merged = &mut self.asks[notes.ask as usize - 1];
         merged.enough = merged.enough.min(ask.enough);
         merged.shrink |= ask.shrink;
+    }
+
+    /// Finds how close to their centre each asked player must be for their pairs to be settled
+    /// with no reply.
+    fn find_enough(&mut self, view: &View, pairs: &[Pair]) {
+        for &Pair { ends: [a, b], gap } in pairs {
+            for (slot, other) in [(a, b), (b, a)] {
+                let left = gap - view.spot(other).radius;
+                let enough = match () {
+                    () if view.spot(other).radius == 0.0 => gap,
+                    // The other's reply could leave a doubt, with no round left to settle it.
+                    () if view.is_last_round() => 0.0,
+                    () if self.is_asked(other) => left.max(0.5 * gap),
+                    () => left,
+                };
+                if let Some(index) = self.notes[slot.index()].ask.checked_sub(1) {
+                    let ask = &mut self.asks[index as usize];
+                    ask.enough = ask.enough.min(enough * (1.0 - 4.0 * f32::EPSILON));
+                }
+            }
+        }
     }
 
     fn is_asked(&self, slot: Slot) -> bool {
@@ -161,7 +190,7 @@ impl Planner {
                 if others == 0.0 || gap < own - others {
                     self.probe(view, slot);
                 } else {
-                    self.notes[slot.index()].value += own / others;
+                    self.notes[slot.index()].value += own / others / price(view, own, gap - others);
                 }
             }
         }
@@ -220,6 +249,15 @@ impl Planner {
                 .for_each(|&(_, slot)| self.probe(view, slot));
         }
     }
+}
+
+/// What a probe is expected to cost, in reports, where silence within `enough` would settle it.
+/// The published methods count every probe the same.
+fn price(view: &View, radius: f32, enough: f32) -> f32 {
+    if view.policy.method != Method::Auto {
+        return 1.0;
+    }
+    view.policy.costs.down_per_up() + 1.0 - (enough / radius).clamp(0.0, 1.0)
 }
 
 fn root(parents: &mut [usize], mut index: usize) -> usize {

@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 use crate::fence::{Fence, FenceKey};
 use crate::geometry::Point;
 use crate::ids::{Epoch, PlayerId};
+use crate::policy::Plan;
 use crate::region::Region;
+use crate::wire::short::Short;
 
 /// How a message is counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -94,13 +96,24 @@ pub enum Down {
         /// New regions, which ride along for no extra message.
         regions: Option<Box<Regions>>,
     },
+    /// Where were you? Say nothing if you were close enough to your centre.
+    QuietProbe {
+        /// The epoch in question.
+        epoch: Epoch,
+        /// How close is enough; 0 if only a reply will do.
+        enough: Short,
+        /// How many epochs later the plan starts.
+        lead: u8,
+        /// The radius from then on, with or without a reply.
+        plan: Plan,
+    },
 }
 
 impl Down {
     /// How it is counted.
     pub fn kind(&self) -> Kind {
         match self {
-            Self::Probe(_) => Kind::Probe,
+            Self::Probe(_) | Self::QuietProbe { .. } => Kind::Probe,
             Self::Regions(_) => Kind::Region,
             Self::Notify { .. } => Kind::Notification,
         }
@@ -123,6 +136,8 @@ pub struct Regions {
     pub from: Epoch,
     /// Fences to set, or with `None` to lift.
     pub fences: Vec<(FenceKey, Option<Fence>)>,
+    /// A new schedule for the radius of the mobile region.
+    pub plan: Option<Plan>,
 }
 
 /// A changed answer, as a client is told it.

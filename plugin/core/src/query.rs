@@ -60,6 +60,10 @@ pub(crate) struct Queries {
 }
 
 impl Queries {
+    pub(crate) fn all(&self) -> [&dyn Query; 4] {
+        [&self.allies, &self.sights, &self.rules, &self.meetings]
+    }
+
     pub(crate) fn each(&mut self) -> [&mut dyn Query; 4] {
         [
             &mut self.allies,

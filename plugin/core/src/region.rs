@@ -4,21 +4,24 @@ use serde::{Deserialize, Serialize};
 
 use crate::geometry::{Point, is_finite, within};
 use crate::ids::Epoch;
+use crate::wire::region::Packed;
 
 /// A ball that moves at a constant velocity. A player reports at most once in an epoch, so
 /// `since` is also the region's version.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(from = "Packed", into = "Packed")]
 pub struct Region {
     /// The epoch of the report that made it.
     pub since: Epoch,
     /// Exactly where the player was then.
-    #[serde(with = "crate::wire::point")]
     pub at: Point,
     /// How far the centre moves in one epoch.
-    #[serde(with = "crate::wire::point")]
     pub velocity: Point,
-    /// How far from the centre the player may be.
+    /// How far from the centre the player may be. Under `auto` it is only the client's own part of
+    /// that: [`Plans::radius`](crate::policy::Plans::radius) gives the whole.
     pub radius: f32,
+    /// Under `auto`, how many times the share of the server's plan in the radius has been halved.
+    pub fade: Option<u8>,
 }
 
 impl Region {

@@ -1,49 +1,185 @@
-//! How much room a player's queries are expected to leave them in the coming epochs.
+//! The server's part of `auto`: a radius that follows the room that a player's queries leave.
 
-use crate::geometry::{Point, distance};
-use crate::ids::Slot;
+use crate::ids::{Epoch, Slot};
+use crate::policy::{KNOTS, POLLING, Plan};
+use crate::query::Queries;
 use crate::view::View;
 
-/// How many epochs ahead the room is forecast.
-pub(crate) const HORIZON: usize = 8;
+/// The share of the room that a radius takes. The rest is for the others' next reports, each of
+/// which moves a centre.
+const SHARE: f32 = 0.68;
+/// A plan that rides on a notification costs no message, so a probe to correct it matters less.
+const FREE_SHARE: f32 = 0.79;
+/// A plan is worth a message of its own if it is this many times as wide as the present radius,
+/// with these shares of the error per epoch and of the way covered in a region's usual life.
+const WIDENING: f32 = 1.8;
+const ERROR_SHARE: f32 = 0.6;
+const LIFE_SHARE: f32 = 0.3;
+/// No radius is wider than this, so that sums of radii stay finite.
+const WIDEST: f32 = 1e30;
 
-/// For each coming epoch, how far one player could stray from their forecast, were everyone else
+type Radii = [f32; KNOTS.len()];
+
+/// For each knot of a plan, how far one player could stray from their forecast, were everyone else
 /// to stray as far, before an answer is in doubt. It sizes regions, so it may be rough.
 #[derive(Clone, Debug)]
 pub(crate) struct Room {
-    path: [Point; HORIZON],
-    least: [f32; HORIZON],
+    slot: Slot,
+    /// How many epochs after the view's the plan starts.
+    lead: u64,
+    least: Radii,
+    /// The largest of `least`.
+    most: f32,
+    /// With no more room than this, the plan will not be sent.
+    hopeless: f32,
 }
 
 impl Room {
-    pub(crate) fn new(view: &View, slot: Slot) -> Self {
-        let path = std::array::from_fn(|k| view.forecast(slot, k as u64 + 1));
-        Self {
-            path,
-            least: [f32::INFINITY; HORIZON],
-        }
-    }
-
     /// An answer turns on whether `other` is within `limit`.
+    #[inline]
     pub(crate) fn pair(&mut self, view: &View, other: Slot, limit: f64) {
-        let (path, share) = (
-            self.path,
-            if view.spot(other).is_client() {
-                0.5
-            } else {
-                1.0
-            },
-        );
-        self.forecast(|ahead| {
-            let apart = distance(path[ahead as usize - 1], view.forecast(other, ahead));
-            share * (apart - limit).abs()
+        if self.most <= self.hopeless {
+            return;
+        }
+        let (own, others, limit) = (view.spot(self.slot), view.spot(other), limit as f32);
+        let offset = [0, 1, 2].map(|k| others.at[k] - own.at[k]);
+        let gap = |[x, y, z]: [f32; 3]| ((x * x + y * y + z * z).sqrt() - limit).abs();
+        // Half the gap is fair, and what the other's radius leaves is safe: take the middle.
+        let room = |gap: f32, taken: f32| 0.3 * (gap + (gap - taken).max(0.15 * gap));
+        let closing = (self.lead + KNOTS[7]) as f32 * (own.drift + others.drift);
+        if room(gap(offset) - closing, others.reach) > self.most {
+            return;
+        }
+        let first = view.epoch.after(self.lead);
+        let [from, to] = [self.slot, other].map(|slot| {
+            view.players
+                .region(slot)
+                .filter(|_| view.spot(slot).is_client())
         });
+        let velocity = [0, 1, 2].map(|k| {
+            to.map_or(0.0, |to| to.velocity[k]) - from.map_or(0.0, |from| from.velocity[k])
+        });
+        let taken = to.map_or(0.0, |region| {
+            view.players.plans(other).radius(region, first)
+        });
+        self.limit(KNOTS.map(|knot| {
+            let ahead = (self.lead + knot) as f32;
+            room(
+                gap([0, 1, 2].map(|k| offset[k] + velocity[k] * ahead)),
+                taken,
+            )
+        }));
     }
 
     /// Any other answer: `slack` gives the room so many epochs ahead, from 1 on.
     pub(crate) fn forecast(&mut self, mut slack: impl FnMut(u64) -> f64) {
-        for (ahead, least) in (1..).zip(&mut self.least) {
-            *least = least.min(slack(ahead) as f32);
+        if self.most > self.hopeless {
+            self.limit(KNOTS.map(|knot| slack(self.lead + knot) as f32));
         }
+    }
+
+    #[inline]
+    fn limit(&mut self, rooms: Radii) {
+        self.least = std::array::from_fn(|knot| self.least[knot].min(rooms[knot]).max(0.0));
+        self.most = self.least.into_iter().fold(0.0, f32::max);
+    }
+}
+
+/// What the server has seen of a client's regions.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Record {
+    /// The usual number of epochs between reports.
+    life: f32,
+    /// The usual error of the centre, per epoch.
+    error: f32,
+}
+
+impl Default for Record {
+    fn default() -> Self {
+        Self {
+            life: 3.0,
+            error: 0.0,
+        }
+    }
+}
+
+impl Record {
+    /// A region has lasted `age` epochs, and its centre has ended up `miss` from the player.
+    pub(crate) fn note(&mut self, age: f32, miss: f32) {
+        self.life += 0.3 * (age.min(40.0) - self.life);
+        self.error += 0.3 * ((miss / age).min(WIDEST) - self.error);
+    }
+}
+
+/// Draws plans that start at `from`, by what one epoch knows.
+pub(crate) struct Drafter<'a> {
+    pub(crate) view: &'a View<'a>,
+    pub(crate) queries: &'a Queries,
+    pub(crate) from: Epoch,
+}
+
+impl Drafter<'_> {
+    /// The plan that a probe carries.
+    pub(crate) fn for_probe(&self, slot: Slot) -> Plan {
+        Plan::new(self.radii(slot, SHARE, -1.0))
+    }
+
+    /// A plan for a client that is being sent a message anyway, if it is worth its bytes.
+    pub(crate) fn for_free(&self, slot: Slot) -> Option<Plan> {
+        let players = self.view.players;
+        let region = players
+            .region(slot)
+            .filter(|region| region.fade != Some(POLLING))?;
+        let radii = self.radii(slot, FREE_SHARE, -1.0);
+        let held = |knot: usize| {
+            players
+                .plans(slot)
+                .radius(region, self.from.after(KNOTS[knot]))
+        };
+        // Below one epoch's error, one radius is as useless as another.
+        let noise = 0.25 * players.record(slot).error;
+        let bar = 1.25 + 2.0 * self.view.policy.costs.share_of_bytes();
+        let differs = |knot: usize| {
+            radii[knot].max(held(knot)) + noise > bar * (radii[knot].min(held(knot)) + noise)
+        };
+        (0..4).any(differs).then(|| Plan::new(radii))
+    }
+
+    /// A plan for a client that has just reported, if it is so much wider than the client's own
+    /// radius as to be worth a message.
+    pub(crate) fn for_widening(&self, slot: Slot) -> Option<Plan> {
+        let players = self.view.players;
+        let region = players
+            .region(slot)
+            .filter(|region| region.fade != Some(POLLING))?;
+        let (record, held) = (
+            players.record(slot),
+            players.plans(slot).radius(region, self.from.after(1)),
+        );
+        // A player who keeps a straight course is silent at any radius.
+        let way = record.life * self.view.spot(slot).drift;
+        let price = self.view.policy.costs.down_per_up().sqrt();
+        let bar =
+            WIDENING.powf(price) * (held + price * (ERROR_SHARE * record.error + LIFE_SHARE * way));
+        let radii = self.radii(slot, SHARE, bar);
+        (radii[1] + radii[3] + radii[5] > 3.0 * bar).then(|| Plan::new(radii))
+    }
+
+    fn radii(&self, slot: Slot, share: f32, hopeless: f32) -> Radii {
+        // The dearer a probe, the more room is left unused.
+        let share = share * (2.0 / (1.0 + self.view.policy.costs.down_per_up())).powf(0.3);
+        let lead = self.from.since(self.view.epoch);
+        let mut room = Room {
+            slot,
+            lead,
+            least: [WIDEST; KNOTS.len()],
+            most: WIDEST,
+            hopeless: hopeless / share,
+        };
+        self.queries
+            .all()
+            .into_iter()
+            .for_each(|query| query.room(self.view, slot, &mut room));
+        room.least.map(|room| share * room)
     }
 }

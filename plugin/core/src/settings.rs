@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
+use crate::ids::Epoch;
 use crate::policy::Policy;
 
 /// The most epochs that may be open at once, and so the most samples that a client keeps.
@@ -41,6 +42,13 @@ impl Settings {
             )));
         }
         Ok(())
+    }
+
+    /// The epoch in which `time` falls; `None` if epochs are ticks.
+    pub fn epoch_at(&self, time: Duration) -> Option<Epoch> {
+        time.as_nanos()
+            .checked_div(self.epoch.as_nanos())
+            .map(|epoch| Epoch(epoch as u64))
     }
 
     /// The longest that an epoch stays open: one trip up, and a round trip per round of probes.

@@ -111,7 +111,7 @@ impl Host for Game<'_> {
         }
         let open = self.stage.engine().server.oldest_open_epoch();
         played.settled = open.map_or(epoch + 1, |open| open.since(self.first));
-        Ok(())
+        clients::check(self.stage.app.world())
     }
 
     fn mend(&mut self) {

@@ -93,7 +93,8 @@ impl Setup {
             return 0;
         }
         let trips = 1 + 2 * u32::from(self.options.policy(self.scale).rounds);
-        let overlap = (self.options.link.latency() * trips).div_duration_f64(self.epoch) as u64;
+        let overlap =
+            (self.options.link.wait(self.epoch) * trips).div_duration_f64(self.epoch) as u64;
         self.options.link.patience(self.epoch).unwrap_or(0)
             + if overlap > 0 { overlap + 1 } else { 0 }
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use bevy_vicinity::{Axes, Method, Policy, VicinityPlugin};
+use bevy_vicinity::{Axes, Costs, Method, Policy, VicinityPlugin};
 use clap::{Args, ValueEnum, value_parser};
 
 use crate::clients::LinkOptions;
@@ -34,8 +34,10 @@ pub enum PolicyName {
     /// The radius moves against whichever has cost more
     Cmd,
     /// Probes in rounds, most valuable player first
-    #[default]
     Eps,
+    /// Radii follow the room that the queries leave; nothing to tune
+    #[default]
+    Auto,
 }
 
 /// Which coordinates count.
@@ -64,6 +66,9 @@ pub struct RunOptions {
     /// How many rounds of probes an epoch may take [default: 2]
     #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..))]
     pub rounds: Option<u8>,
+    /// What a message up, a message down and a byte cost; auto spends accordingly [default: 1,1,0]
+    #[arg(long, value_name = "UP,DOWN,BYTE", value_parser = costs, allow_hyphen_values = true)]
+    pub costs: Option<Costs>,
     /// Measure distances in this plane only [default: 3-D if there is a z column]
     #[arg(long, value_enum)]
     pub plane: Option<Plane>,
@@ -124,11 +129,12 @@ impl RunOptions {
             PolicyName::Rmd => Method::Rmd,
             PolicyName::Cmd => Method::Cmd,
             PolicyName::Eps => Method::Eps,
+            PolicyName::Auto => Method::Auto,
         };
         let mut policy = Policy::new(method, self.first_radius.unwrap_or(0.2 * scale));
         policy.alpha = self.alpha.unwrap_or(policy.alpha);
         policy.rounds = self.rounds.unwrap_or(policy.rounds);
-        policy
+        policy.with_costs(self.costs.unwrap_or_default())
     }
 
     /// The plugin as a game would set it up, and the length of its epochs.
@@ -146,7 +152,7 @@ impl RunOptions {
             )
         })?;
         let latency = if self.source == Source::Client {
-            self.link.latency()
+            self.link.wait(epoch)
         } else {
             Duration::ZERO
         };
@@ -156,6 +162,17 @@ impl RunOptions {
             .with_timing(epoch, latency);
         plugin.validate()?;
         Ok((plugin, epoch))
+    }
+}
+
+fn costs(text: &str) -> Result<Costs, String> {
+    match text
+        .split(',')
+        .map(|cost| distance(cost.trim()))
+        .collect::<Result<Vec<f32>, String>>()?[..]
+    {
+        [up, down, byte] => Ok(Costs::new(up, down, byte)),
+        _ => Err("must be three numbers, such as 1,4,0.01".into()),
     }
 }
 

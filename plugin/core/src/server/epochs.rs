@@ -2,14 +2,47 @@
 
 use std::time::Duration;
 
-use super::frame::{Frame, Step, client_spot};
-use super::{Players, Server};
+use super::Server;
+use super::frame::{Frame, Step};
 use crate::ids::{Epoch, Slot};
-use crate::meeting::Places;
+use crate::policy::Method;
 use crate::protocol::{Down, Probe};
-use crate::settings::{MAX_OPEN_EPOCHS, Settings};
+use crate::room::Drafter;
+use crate::settings::MAX_OPEN_EPOCHS;
 use crate::view::{Clock, Presence, Spot, View};
+use crate::wire::short::Short;
 use crate::workers::Workers;
+
+/// The view of this tick, or of one frame. A method would borrow all of the server, and the
+/// queries that read the view must stay free to change.
+macro_rules! view {
+    ($server:ident, $workers:ident) => {
+        View {
+            clock: Clock::Tick,
+            epoch: $server.epoch.unwrap_or_default(),
+            time: $server.now,
+            round: $server.settings.policy.rounds,
+            policy: &$server.settings.policy,
+            flat: $server.settings.flat,
+            spots: &$server.players.spots,
+            changed: &$server.players.changed,
+            players: &$server.players,
+            places: &$server.places,
+            workers: $workers,
+        }
+    };
+    ($server:ident, $workers:ident, $frame:ident) => {
+        View {
+            clock: Clock::Epoch,
+            epoch: $frame.epoch,
+            time: $frame.time,
+            round: $frame.round,
+            spots: &$frame.spots,
+            changed: &$frame.changed,
+            ..view!($server, $workers)
+        }
+    };
+}
 
 impl Server {
     /// Starts a tick at `now`: finds who has changed, and opens an epoch if one is due.
@@ -29,24 +62,17 @@ impl Server {
             .each()
             .into_iter()
             .for_each(|query| query.prepare(&self.players));
-        if self
-            .queries
-            .each()
-            .iter()
-            .any(|query| query.watches_spots())
-        {
+        if self.queries.all().iter().any(|query| query.watches_spots()) {
             self.players.pace();
         }
         let last = self.epoch;
-        let epoch = match self.settings.epoch.as_nanos() {
-            0 => last.map_or(Epoch(0), |last| last.after(1)),
-            length => Epoch((self.now.as_nanos() / length) as u64),
-        };
+        let next = last.map_or(Epoch(0), |last| last.after(1));
+        let epoch = self.settings.epoch_at(self.now).unwrap_or(next);
         self.epoch = Some(epoch);
         if self.uses_epochs() {
             self.changed.extend(&self.players.roster);
             if last != Some(epoch) {
-                self.open(epoch, last);
+                self.open(epoch, epoch != next);
             }
         }
         if last != Some(epoch) {
@@ -60,27 +86,31 @@ impl Server {
     pub fn screen(&mut self, workers: &dyn Workers) {
         // After a hitch, more epochs may be open than clients keep samples for.
         let overdue = self.frames.len().saturating_sub(MAX_OPEN_EPOCHS);
+        let from = self.first_epoch_after_delivery();
         for (index, frame) in self.frames.iter_mut().enumerate() {
             if index >= overdue && !frame.has_heard(self.now) {
                 continue;
             }
-            for ask in frame.asked.drain(..) {
-                let spot = &mut frame.spots[ask.slot.index()];
-                if spot.presence == Presence::Silent {
-                    self.players.records[ask.slot.index()].missed_reply = true;
-                }
-            }
-            if frame.screened
-                && (frame.step == Step::Settle || frame.round >= self.settings.policy.rounds)
-            {
+            frame.read_silences(&mut self.players);
+            if frame.step == Step::Settle || frame.round >= self.settings.policy.rounds {
                 frame.step = Step::Settle;
                 continue;
             }
-            let view = epoch_view(frame, &self.settings, &self.players, &self.places, workers);
+            let view = view!(self, workers, frame);
             for query in self.queries.each() {
                 query.screen(&view, &mut self.planner.doubts);
             }
-            let asks = self.planner.plan(&view);
+            let mut asks = self.planner.plan(&view);
+            if view.policy.method == Method::Auto {
+                let drafter = Drafter {
+                    view: &view,
+                    queries: &self.queries,
+                    from,
+                };
+                for ask in asks.iter_mut().filter(|ask| ask.shrink) {
+                    ask.plan = Some(drafter.for_probe(ask.slot));
+                }
+            }
             frame.screened = true;
             frame.step = if asks.is_empty() || index < overdue {
                 Step::Settle
@@ -92,6 +122,10 @@ impl Server {
 
     /// Queues the probes that screening calls for, and says whether there were any.
     pub fn probe(&mut self) -> bool {
+        let (from, oldest) = (
+            self.first_epoch_after_delivery(),
+            self.oldest_needed_epoch(),
+        );
         let mut probed = false;
         for frame in &mut self.frames {
             let Step::Probe(asks) = &mut frame.step else {
@@ -103,15 +137,32 @@ impl Server {
                     .saturating_add(self.settings.latency.saturating_mul(2)),
             );
             frame.round += 1;
-            self.outbox.messages.extend(frame.asked.iter().map(|ask| {
-                (
-                    ask.slot,
-                    Down::Probe(Probe {
-                        epoch: frame.epoch,
-                        shrink: ask.shrink,
-                    }),
-                )
-            }));
+            let epoch = frame.epoch;
+            for ask in &mut frame.asked {
+                let message = match ask.plan.zip(u8::try_from(from.since(epoch)).ok()) {
+                    Some((plan, lead)) => {
+                        self.players.plan(ask.slot, from, plan, oldest);
+                        self.changed.push(ask.slot);
+                        self.reported.push(ask.slot);
+                        let enough = Short::at_most(ask.enough);
+                        ask.enough = enough.get();
+                        Down::QuietProbe {
+                            epoch,
+                            enough,
+                            lead,
+                            plan,
+                        }
+                    }
+                    None => {
+                        ask.enough = 0.0;
+                        Down::Probe(Probe {
+                            epoch,
+                            shrink: ask.shrink,
+                        })
+                    }
+                };
+                self.outbox.messages.push((ask.slot, message));
+            }
             probed = true;
         }
         probed
@@ -123,51 +174,32 @@ impl Server {
         self.outbox.from = self.first_epoch_after_delivery();
         self.fresh.sort_unstable();
         self.fresh.dedup();
-        let view = tick_view(
-            epoch,
-            self.now,
-            &self.settings,
-            &self.players,
-            &self.places,
-            workers,
-        );
+        let view = view!(self, workers);
         for slot in self.fresh.drain(..) {
             self.queries
-                .each()
+                .all()
                 .into_iter()
                 .for_each(|query| query.retell(&view, slot, &mut self.outbox));
         }
         while self.close(workers, |open| open < epoch) {}
-        let view = tick_view(
-            epoch,
-            self.now,
-            &self.settings,
-            &self.players,
-            &self.places,
-            workers,
-        );
-        for query in self.queries.each() {
-            query.tick(&view, &mut self.outbox);
-        }
+        let view = view!(self, workers);
+        self.queries
+            .each()
+            .into_iter()
+            .for_each(|query| query.tick(&view, &mut self.outbox));
         if !self.close(workers, |_| true) {
-            let view = tick_view(
-                epoch,
-                self.now,
-                &self.settings,
-                &self.players,
-                &self.places,
-                workers,
-            );
-            for query in self.queries.each() {
-                query.publish(&view, &mut self.outbox);
-            }
+            let view = view!(self, workers);
+            self.queries
+                .each()
+                .into_iter()
+                .for_each(|query| query.publish(&view, &mut self.outbox));
         }
         self.outbox.flush();
         self.players.roster.clear();
-        let settled_before = match self.oldest_open_epoch() {
-            Some(open) => open,
-            None if self.uses_epochs() => epoch.after(1),
-            None => Epoch(u64::MAX),
+        let settled_before = if self.uses_epochs() {
+            self.oldest_needed_epoch()
+        } else {
+            Epoch(u64::MAX)
         };
         self.left = self
             .leaving
@@ -188,18 +220,22 @@ impl Server {
         self.players.clients > 0 || self.had_clients || !self.frames.is_empty()
     }
 
-    /// The first epoch that no client samples before a message sent now reaches it.
-    pub(super) fn first_epoch_after_delivery(&self) -> Epoch {
-        match self.settings.epoch.as_nanos() {
-            0 => self.epoch().after(1),
-            length => {
-                Epoch((self.now.saturating_add(self.settings.latency).as_nanos() / length) as u64)
-                    .after(1)
-            }
-        }
+    /// The oldest epoch that is open or still to come.
+    fn oldest_needed_epoch(&self) -> Epoch {
+        self.oldest_open_epoch().unwrap_or(self.epoch().after(1))
     }
 
-    fn open(&mut self, epoch: Epoch, last: Option<Epoch>) {
+    /// The first epoch that no client samples before a message sent now reaches it.
+    pub(super) fn first_epoch_after_delivery(&self) -> Epoch {
+        let arrival = self.now.saturating_add(self.settings.latency);
+        self.settings
+            .epoch_at(arrival)
+            .unwrap_or(self.epoch())
+            .after(1)
+    }
+
+    /// Sleeping queries count frames, so if epochs were `skipped`, everyone is listed as changed.
+    fn open(&mut self, epoch: Epoch, skipped: bool) {
         let mut changed = std::mem::take(&mut self.changed);
         let mut spots = std::mem::take(&mut self.last_spots);
         if let Some(newest) = self.frames.back() {
@@ -207,19 +243,15 @@ impl Server {
         }
         let players = &self.players;
         spots.resize(players.spots.len(), Spot::default());
-        // Sleeping queries count frames, so epochs that were skipped must wake them all.
-        let skipped = last.is_none_or(|last| epoch.since(last) > 1);
         for (index, (spot, now)) in spots.iter_mut().zip(&players.spots).enumerate() {
             let slot = Slot(index as u32);
-            let new = match (now.presence, players.region(slot)) {
-                (Presence::Server, _) => Spot {
+            let new = match now.presence {
+                Presence::Server => Spot {
                     at: players.positions()[index],
                     drift: 0.0,
                     ..*now
                 },
-                (Presence::Silent, Some(region)) => {
-                    client_spot(region, epoch, now.world, players.records[index].unheard)
-                }
+                Presence::Silent => players.client_spot(slot, epoch, now.world),
                 _ => Spot::default(),
             };
             let moved = new.presence == Presence::Server && new.at != spot.at;
@@ -228,14 +260,14 @@ impl Server {
             }
             *spot = new;
         }
-        let start = match self.settings.epoch.as_nanos() {
+        let time = match self.settings.epoch.as_nanos() {
             0 => self.now,
             length => self.now - Duration::from_nanos((self.now.as_nanos() % length) as u64),
         };
-        let step = Step::Listen(start.saturating_add(self.settings.latency));
+        let step = Step::Listen(time.saturating_add(self.settings.latency));
         self.frames.push_back(Frame {
             epoch,
-            time: start,
+            time,
             spots,
             changed,
             step,
@@ -252,52 +284,47 @@ impl Server {
             return false;
         };
         frame.round = self.settings.policy.rounds;
-        let view = epoch_view(&frame, &self.settings, &self.players, &self.places, workers);
+        let view = view!(self, workers, frame);
         for query in self.queries.each() {
             query.settle(&view, &mut self.outbox);
             query.publish(&view, &mut self.outbox);
+        }
+        if self.settings.policy.method == Method::Auto {
+            self.replan(&frame, workers);
         }
         self.had_clients = frame.spots.iter().any(Spot::is_client);
         self.last_spots = frame.spots;
         true
     }
-}
 
-fn tick_view<'a>(
-    epoch: Epoch,
-    time: Duration,
-    settings: &'a Settings,
-    players: &'a Players,
-    places: &'a Places,
-    workers: &'a dyn Workers,
-) -> View<'a> {
-    View {
-        clock: Clock::Tick,
-        epoch,
-        time,
-        round: settings.policy.rounds,
-        policy: &settings.policy,
-        flat: settings.flat,
-        spots: &players.spots,
-        changed: &players.changed,
-        players,
-        places,
-        workers,
-    }
-}
-
-fn epoch_view<'a>(
-    frame: &'a Frame,
-    settings: &'a Settings,
-    players: &'a Players,
-    places: &'a Places,
-    workers: &'a dyn Workers,
-) -> View<'a> {
-    View {
-        clock: Clock::Epoch,
-        round: frame.round,
-        spots: &frame.spots,
-        changed: &frame.changed,
-        ..tick_view(frame.epoch, frame.time, settings, players, places, workers)
+    /// Gives a new plan to each client who is about to be sent a message anyway, and to each who
+    /// has reported with a radius that is far too small.
+    fn replan(&mut self, frame: &Frame, workers: &dyn Workers) {
+        let (view, from) = (view!(self, workers, frame), self.outbox.from);
+        let drafter = Drafter {
+            view: &view,
+            queries: &self.queries,
+            from,
+        };
+        let mut addressed: Vec<Slot> = self.outbox.addressees().collect();
+        addressed.sort_unstable();
+        addressed.dedup();
+        let mut addressed = addressed.into_iter().peekable();
+        let mut plans = Vec::new();
+        for (spot, slot) in frame.spots.iter().zip((0..).map(Slot)) {
+            let plan = match (addressed.next_if_eq(&slot), spot.presence) {
+                (Some(_), Presence::Silent | Presence::Reported) => drafter.for_free(slot),
+                (None, Presence::Reported) => drafter.for_widening(slot),
+                _ => None,
+            };
+            plans.extend(plan.map(|plan| (slot, plan)));
+        }
+        let oldest = self.oldest_needed_epoch();
+        for (slot, plan) in plans {
+            self.players.plan(slot, from, plan, oldest);
+            self.outbox.plan(slot, plan);
+            self.changed.push(slot);
+            self.reported.push(slot);
+        }
     }
 }

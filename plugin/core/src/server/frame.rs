@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use crate::geometry::{Point, distance, is_finite};
+use super::Players;
+use crate::geometry::{distance, is_finite};
 use crate::ids::{Epoch, Slot, WorldId};
 use crate::planner::Ask;
-use crate::region::Region;
 use crate::view::{Presence, Spot};
 
 /// What an open epoch does next.
@@ -37,6 +37,21 @@ pub(super) struct Frame {
 }
 
 impl Frame {
+    /// Ends a round of probes. Silence answers a quiet probe, and fails any other.
+    pub(super) fn read_silences(&mut self, players: &mut Players) {
+        for ask in self.asked.drain(..) {
+            let spot = &mut self.spots[ask.slot.index()];
+            if spot.presence != Presence::Silent {
+                continue;
+            }
+            if ask.enough > 0.0 && players.region(ask.slot).is_some() {
+                spot.radius = spot.radius.min(ask.enough);
+            } else {
+                players.records[ask.slot.index()].missed_reply = true;
+            }
+        }
+    }
+
     /// Whether there is no more to wait for.
     pub(super) fn has_heard(&self, now: Duration) -> bool {
         let replied = |ask: &Ask| self.spots[ask.slot.index()].presence != Presence::Silent;
@@ -44,25 +59,35 @@ impl Frame {
     }
 }
 
-/// A client-owned player at `epoch`, by their region.
-#[inline]
-pub(super) fn client_spot(region: &Region, epoch: Epoch, world: WorldId, unheard: bool) -> Spot {
-    let at = region.centre(epoch);
-    let (presence, radius) = match () {
-        () if region.since == epoch => (Presence::Reported, 0.0),
-        () if unheard || !is_finite(at) => (Presence::Unheard, region.radius),
-        () => (Presence::Silent, region.radius),
-    };
-    let at: Point = if is_finite(at) { at } else { region.at };
-    // Each centre is rounded to `f32`, so later ones lie a little off the straight line.
-    let rounding = 2.0 * f32::EPSILON * (at[0].abs() + at[1].abs() + at[2].abs() + region.radius);
-    let drift = distance(region.velocity, [0.0; 3]) as f32 * (1.0 + 4.0 * f32::EPSILON);
-    Spot {
-        at,
-        radius,
-        reach: region.radius + rounding,
-        drift,
-        world,
-        presence,
+impl Players {
+    /// A client-owned player at `epoch`, by their region; offline if they have none.
+    #[inline]
+    pub(super) fn client_spot(&self, slot: Slot, epoch: Epoch, world: WorldId) -> Spot {
+        let Some(region) = self.region(slot) else {
+            return Spot::default();
+        };
+        let (at, plans) = (region.centre(epoch), self.plans(slot));
+        let (presence, radius) = match plans.radius(region, epoch) {
+            _ if region.since == epoch => (Presence::Reported, 0.0),
+            radius if self.records[slot.index()].unheard || !is_finite(at) => {
+                (Presence::Unheard, radius)
+            }
+            radius => (Presence::Silent, radius),
+        };
+        let (at, reach) = (
+            if is_finite(at) { at } else { region.at },
+            plans.reach(region, epoch),
+        );
+        // Each centre is rounded to `f32`, so later ones lie a little off the straight line.
+        let rounding = 2.0 * f32::EPSILON * (at[0].abs() + at[1].abs() + at[2].abs() + reach);
+        let drift = distance(region.velocity, [0.0; 3]) as f32 * (1.0 + 4.0 * f32::EPSILON);
+        Spot {
+            at,
+            radius,
+            reach: reach + rounding,
+            drift,
+            world,
+            presence,
+        }
     }
 }

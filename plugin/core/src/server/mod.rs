@@ -126,11 +126,15 @@ impl Server {
 
     /// Gives a known player another id.
     pub fn set_player_id(&mut self, slot: Slot, id: PlayerId) -> Result<(), Error> {
-        if self.players.contains(slot) {
-            self.players.rename(slot, id)
-        } else {
-            Ok(())
+        if self.players.contains(slot) && self.players.id(slot) != id {
+            self.players.rename(slot, id)?;
+            // The client of the old id no longer speaks for this player.
+            if self.players.region(slot).is_some() {
+                self.reset_client(slot);
+            }
+            self.players.roster.push(slot);
         }
+        Ok(())
     }
 
     /// Ends a player's relations and forgets them. The slot is reused only after the last event

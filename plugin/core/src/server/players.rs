@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 use crate::error::Error;
 use crate::geometry::{Point, distance_squared, is_finite};
 use crate::ids::{Epoch, PlayerId, Slot, WorldId};
+use crate::policy::{Plan, Plans};
 use crate::region::Region;
+use crate::room;
 use crate::view::{Presence, Spot};
 
 /// The position of a player who has none.
@@ -48,6 +50,8 @@ pub struct Players {
     pub(super) records: Vec<Record>,
     /// Per slot, up to the last that has had a client.
     pub(super) regions: Vec<Option<Region>>,
+    /// Under `auto`, per slot: the plans that the client has been sent, and how its regions fare.
+    pub(super) guidance: Vec<(Plans, room::Record)>,
     /// Everyone, on the tick clock.
     pub(super) spots: Vec<Spot>,
     /// Who has come, gone, or changed world or source in this tick.
@@ -94,6 +98,35 @@ impl Players {
         self.regions.get(slot.index())?.as_ref()
     }
 
+    /// The plans that the player's client has been sent.
+    #[inline]
+    pub fn plans(&self, slot: Slot) -> &Plans {
+        self.guidance
+            .get(slot.index())
+            .map_or(Plans::none(), |guidance| &guidance.0)
+    }
+
+    /// The most that the radius of the player's mobile region is from `epoch` on.
+    pub fn reach(&self, slot: Slot, epoch: Epoch) -> Option<f32> {
+        self.region(slot)
+            .map(|region| self.plans(slot).reach(region, epoch))
+    }
+
+    pub(crate) fn record(&self, slot: Slot) -> room::Record {
+        self.guidance
+            .get(slot.index())
+            .map_or_else(room::Record::default, |guidance| guidance.1)
+    }
+
+    pub(super) fn plan(&mut self, slot: Slot, from: Epoch, plan: Plan, oldest: Epoch) {
+        slot.entry(&mut self.guidance).0.add(from, plan, oldest);
+    }
+
+    /// Drops the plans of a client that has gone.
+    pub(super) fn unplan(&mut self, slot: Slot) {
+        self.guidance.get_mut(slot.index()).map(std::mem::take);
+    }
+
     /// The ball that holds an online player at `epoch`; a server-owned one is a point.
     pub fn ball(&self, slot: Slot, epoch: Epoch) -> Option<(Point, f32)> {
         match self.source(slot)? {
@@ -106,7 +139,7 @@ impl Players {
                     if region.since == epoch {
                         0.0
                     } else {
-                        region.radius
+                        self.plans(slot).radius(region, epoch)
                     },
                 )
             }),
@@ -189,6 +222,7 @@ impl Players {
     }
 
     pub(super) fn release(&mut self, slot: Slot) {
+        self.unplan(slot);
         self.free.push(slot);
     }
 

@@ -1,9 +1,8 @@
 //! What clients say, placed at the epoch in which it was true.
 
-use super::frame::client_spot;
 use super::{Server, Source};
 use crate::error::Error;
-use crate::geometry::{Point, is_finite};
+use crate::geometry::{Point, distance, is_finite};
 use crate::ids::{Epoch, Slot};
 use crate::protocol::Up;
 use crate::region::Region;
@@ -91,6 +90,7 @@ impl Server {
             self.set_region(slot, Epoch(0), None);
             let record = &mut self.players.records[slot.index()];
             (record.unheard, record.missed_reply) = (false, false);
+            self.players.unplan(slot);
             self.outbox.resend(slot);
             self.fresh.push(slot);
             let from = self.first_epoch_after_delivery();
@@ -149,7 +149,19 @@ impl Server {
 
     /// Replaces the player's region in `epoch` and in every later one.
     pub(super) fn set_region(&mut self, slot: Slot, epoch: Epoch, region: Option<Region>) {
-        *slot.entry(&mut self.players.regions) = region;
+        let old = std::mem::replace(slot.entry(&mut self.players.regions), region);
+        if let Some((old, new)) = old
+            .zip(region)
+            .filter(|(old, new)| new.fade.is_some() && old.since < new.since)
+        {
+            let (age, miss) = (
+                new.since.since(old.since),
+                distance(old.centre(new.since), new.at),
+            );
+            slot.entry(&mut self.players.guidance)
+                .1
+                .note(age as f32, miss as f32);
+        }
         if self.reported.len() < 4 * self.players.records.len() {
             self.reported.push(slot);
         }
@@ -157,9 +169,9 @@ impl Server {
         if record.source != Some(Source::Client) {
             return;
         }
-        let Some(region) = region else {
+        if region.is_none() {
             return self.vanish(slot, epoch);
-        };
+        }
         let mut listed = false;
         for frame in self.frames.iter_mut().filter(|frame| frame.epoch >= epoch) {
             let spot = &mut frame.spots[slot.index()];
@@ -170,10 +182,8 @@ impl Server {
                 } else {
                     record.world
                 };
-                let was = std::mem::replace(
-                    spot,
-                    client_spot(&region, frame.epoch, world, record.unheard),
-                );
+                let was =
+                    std::mem::replace(spot, self.players.client_spot(slot, frame.epoch, world));
                 if was.presence != Presence::Reported {
                     frame.changed.push(slot);
                 }

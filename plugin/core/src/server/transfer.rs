@@ -6,6 +6,7 @@ use super::{Server, Source};
 use crate::error::Error;
 use crate::geometry::Point;
 use crate::ids::{PlayerId, Slot, WorldId};
+use crate::policy::Plans;
 use crate::region::Region;
 
 /// What a server knows about where a player is. Servers that exchange it must share their epochs.
@@ -22,6 +23,8 @@ pub struct PlayerState {
     pub position: Option<Point>,
     /// The client's mobile region.
     pub region: Option<Region>,
+    /// The plans for its radius that the client has been sent.
+    pub plans: Plans,
 }
 
 impl Server {
@@ -38,6 +41,7 @@ impl Server {
             source,
             position: ball.map(|(at, _)| at),
             region: players.region(slot).copied(),
+            plans: players.plans(slot).clone(),
         })
     }
 
@@ -50,6 +54,12 @@ impl Server {
         self.set_player(slot, state.source, state.world);
         if let Some(at) = state.position {
             self.set_position(slot, at)?;
+        }
+        if self.players.plans(slot) != &state.plans {
+            slot.entry(&mut self.players.guidance)
+                .0
+                .clone_from(&state.plans);
+            self.changed.push(slot);
         }
         if let Some(region) = state
             .region

@@ -1,5 +1,8 @@
 //! The only module that knows the encoding, so that it can be swapped.
 
+pub(crate) mod region;
+pub mod short;
+
 use bincode::config::{Config, standard};
 use bincode::enc::write::Writer;
 use bincode::error::EncodeError;
