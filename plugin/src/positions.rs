@@ -44,7 +44,11 @@ pub(crate) fn build(app: &mut App, schedule: InternedScheduleLabel) {
     app.add_systems(schedule, read.in_set(Step::Positions));
 }
 
-type ServerOwned = (With<Tracked>, Without<ClientOwned>);
+type ServerOwned = (
+    With<Tracked>,
+    Without<ClientOwned>,
+    Without<crate::sight::Stationary>,
+);
 type Roots<'w, 's> =
     Query<'w, 's, (&'static Handle, &'static Transform), (ServerOwned, Without<ChildOf>)>;
 type Others<'w, 's> = Query<

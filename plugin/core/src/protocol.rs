@@ -154,4 +154,6 @@ pub enum Notice {
     Meeting(crate::meeting::MeetingNotice),
     /// A rule or a zone has changed.
     Rule(crate::rules::RuleNotice),
+    /// The client's player has left the game, or has passed to the server: every answer has ended.
+    Cleared,
 }

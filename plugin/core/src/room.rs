@@ -7,14 +7,12 @@ use crate::view::View;
 
 /// The share of the room that a radius takes. The rest is for the others' next reports, each of
 /// which moves a centre.
-const SHARE: f32 = 0.68;
-/// A plan that rides on a notification costs no message, so a probe to correct it matters less.
-const FREE_SHARE: f32 = 0.79;
+const SHARE: f32 = 0.75;
 /// A plan is worth a message of its own if it is this many times as wide as the present radius,
 /// with these shares of the error per epoch and of the way covered in a region's usual life.
-const WIDENING: f32 = 1.8;
-const ERROR_SHARE: f32 = 0.6;
-const LIFE_SHARE: f32 = 0.3;
+const WIDENING: f32 = 2.9;
+const ERROR_SHARE: f32 = 0.46;
+const LIFE_SHARE: f32 = 0.14;
 /// No radius is wider than this, so that sums of radii stay finite.
 const WIDEST: f32 = 1e30;
 
@@ -121,7 +119,7 @@ pub(crate) struct Drafter<'a> {
 impl Drafter<'_> {
     /// The plan that a probe carries.
     pub(crate) fn for_probe(&self, slot: Slot) -> Plan {
-        Plan::new(self.radii(slot, SHARE, -1.0))
+        Plan::new(self.radii(slot, -1.0))
     }
 
     /// A plan for a client that is being sent a message anyway, if it is worth its bytes.
@@ -130,7 +128,7 @@ impl Drafter<'_> {
         let region = players
             .region(slot)
             .filter(|region| region.fade != Some(POLLING))?;
-        let radii = self.radii(slot, FREE_SHARE, -1.0);
+        let radii = self.radii(slot, -1.0);
         let held = |knot: usize| {
             players
                 .plans(slot)
@@ -161,13 +159,13 @@ impl Drafter<'_> {
         let price = self.view.policy.costs.down_per_up().sqrt();
         let bar =
             WIDENING.powf(price) * (held + price * (ERROR_SHARE * record.error + LIFE_SHARE * way));
-        let radii = self.radii(slot, SHARE, bar);
+        let radii = self.radii(slot, bar);
         (radii[1] + radii[3] + radii[5] > 3.0 * bar).then(|| Plan::new(radii))
     }
 
-    fn radii(&self, slot: Slot, share: f32, hopeless: f32) -> Radii {
+    fn radii(&self, slot: Slot, hopeless: f32) -> Radii {
         // The dearer a probe, the more room is left unused.
-        let share = share * (2.0 / (1.0 + self.view.policy.costs.down_per_up())).powf(0.3);
+        let share = SHARE * (2.0 / (1.0 + self.view.policy.costs.down_per_up())).powf(0.3);
         let lead = self.from.since(self.view.epoch);
         let mut room = Room {
             slot,

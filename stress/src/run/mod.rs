@@ -277,6 +277,7 @@ impl Run<'_> {
             }
         }
         if within {
+            changes.retain(|change| !change.name().is_empty());
             self.summary.events += changes.len() as u64;
             self.spectators
                 .iter_mut()

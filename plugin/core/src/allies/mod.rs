@@ -5,17 +5,18 @@ mod pairs;
 mod teams;
 
 use crate::error::{Error, length};
-use crate::ids::{Epoch, Slot};
+use crate::ids::{Epoch, PlayerId, Slot};
 use crate::outbox::Outbox;
 use crate::planner::Doubts;
 use crate::protocol::Notice;
 use crate::query::Query;
 use crate::room::Room;
 use crate::server::{Players, Server};
+use crate::sight::Realms;
 use crate::view::View;
 use near::NearSets;
 use pairs::Pairs;
-use teams::Teams;
+use teams::{Means, Teams};
 
 /// When two allies count as near.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,6 +73,7 @@ pub struct AllyChange {
 pub struct Allies {
     pairs: Pairs,
     teams: Teams,
+    realms: Realms,
     near: NearSets,
     changes: Vec<AllyChange>,
 }
@@ -141,45 +143,72 @@ impl Allies {
 
 impl Query for Allies {
     fn prepare(&mut self, players: &Players) {
-        self.teams.update(players, &mut self.pairs, &mut self.near);
+        let Self {
+            pairs,
+            realms,
+            near: sets,
+            ..
+        } = self;
+        self.teams.update(
+            players,
+            &mut Means {
+                pairs,
+                realms,
+                sets,
+            },
+        );
+        self.realms.prepare(players);
     }
 
     fn tick(&mut self, view: &View, _: &mut Outbox) {
         self.pairs.tick(view, &mut self.near);
+        self.realms.tick(view);
     }
 
     fn screen(&mut self, view: &View, doubts: &mut Doubts) {
         self.pairs.screen(view, doubts);
+        self.realms.screen(view, doubts);
     }
 
     fn settle(&mut self, view: &View, _: &mut Outbox) {
         self.pairs.settle(view, &mut self.near);
+        self.realms.settle(view);
     }
 
     fn publish(&mut self, view: &View, out: &mut Outbox) {
-        self.near.apply(|slot, other, near| {
-            let id = view.id(other);
-            out.notify(
-                view,
-                slot,
-                if near {
-                    Notice::AllyNear(id)
-                } else {
-                    Notice::AllyFar(id)
-                },
-            );
-            if slot < other {
-                self.changes.push(AllyChange {
-                    players: [slot, other],
-                    near,
-                    epoch: view.epoch,
-                });
-            }
+        self.realms
+            .publish(view, |players, near| self.near.vote(players, near));
+        let (known, epoch) = (self.changes.len(), view.epoch);
+        self.near.apply(|a, b, near| {
+            self.changes.extend((a < b).then_some(AllyChange {
+                players: [a, b],
+                near,
+                epoch,
+            }));
         });
+        if view.players.clients() == 0 {
+            return;
+        }
+        // An id may pass from one player to another within a tick, so partings go first.
+        for (near, notice) in [
+            (false, Notice::AllyFar as fn(PlayerId) -> Notice),
+            (true, Notice::AllyNear),
+        ] {
+            for &AllyChange {
+                players: [a, b], ..
+            } in self.changes[known..]
+                .iter()
+                .filter(|change| change.near == near)
+            {
+                out.notify(view, a, notice(view.id(b)));
+                out.notify(view, b, notice(view.id(a)));
+            }
+        }
     }
 
     fn room(&self, view: &View, slot: Slot, room: &mut Room) {
         self.pairs.room(view, slot, room);
+        self.realms.room(view, slot, room);
     }
 
     fn retell(&self, view: &View, slot: Slot, out: &mut Outbox) {
@@ -190,6 +219,7 @@ impl Query for Allies {
     fn forget(&mut self, slot: Slot) {
         self.teams.set_memberships(slot, []);
         self.pairs.forget(slot, &mut self.near);
+        self.realms.forget(slot);
     }
 
     fn watches_spots(&self) -> bool {

@@ -147,6 +147,10 @@ impl Pairs {
         self.agenda.of(slot)
     }
 
+    pub(super) fn is_near(&self, index: u32) -> bool {
+        self.pairs[index as usize].near
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.pairs.len() == self.free.len()
     }

@@ -1,6 +1,6 @@
 //! Teams and guilds, whose members are all allies of each other.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -10,33 +10,90 @@ use super::pairs::Pairs;
 use super::{Nearness, TeamId};
 use crate::ids::Slot;
 use crate::server::Players;
+use crate::sight::Realms;
+
+/// A team with more members than this in the game is searched by position, as sight is. Up to it,
+/// a sleeping pair for every two members costs less.
+const LARGE: usize = 64;
+
+/// The two ways in which a team's members are compared, and where both vote.
+pub(super) struct Means<'a> {
+    pub(super) pairs: &'a mut Pairs,
+    pub(super) realms: &'a mut Realms,
+    pub(super) sets: &'a mut NearSets,
+}
 
 #[derive(Debug, Default)]
 struct Team {
     nearness: Option<Nearness>,
     /// The members who are in the game.
-    present: Vec<Slot>,
-    pairs: FxHashMap<[Slot; 2], u32>,
+    present: BTreeSet<Slot>,
+    /// Whether it is a realm. It stays one until it is empty.
+    large: bool,
+    /// In a small team, every two members. In a large one, those who were near when they joined,
+    /// until they part: a realm starts with no answer, and a pair takes over the current one.
+    pairs: BTreeMap<[Slot; 2], u32>,
 }
 
 impl Team {
-    fn join(&mut self, slot: Slot, pairs: &mut Pairs, sets: &mut NearSets) {
+    fn join(&mut self, id: TeamId, slot: Slot, means: &mut Means) {
+        if !self.large && self.present.len() >= LARGE {
+            self.renew(id, means, |team| team.large = true);
+        }
         if let Some(nearness) = self.nearness {
-            for &other in &self.present {
-                let ends = [slot.min(other), slot.max(other)];
-                self.pairs.insert(ends, pairs.add(ends, nearness, sets));
+            let others: Vec<Slot> = if self.large {
+                means
+                    .realms
+                    .join(slot, id.0, nearness.distance, nearness.margin);
+                means
+                    .sets
+                    .of(slot)
+                    .filter(|other| self.present.contains(other))
+                    .collect()
+            } else {
+                self.present.iter().copied().collect()
+            };
+            for other in others {
+                let index = means.pairs.add([other, slot], nearness, means.sets);
+                self.pairs
+                    .extend([([slot, other], index), ([other, slot], index)]);
             }
         }
-        self.present.push(slot);
+        self.present.insert(slot);
     }
 
-    fn leave(&mut self, slot: Slot, pairs: &mut Pairs, sets: &mut NearSets) {
-        self.present.retain(|&other| other != slot);
-        for &other in &self.present {
-            if let Some(index) = self.pairs.remove(&[slot.min(other), slot.max(other)]) {
-                pairs.remove(index, sets);
-            }
+    fn leave(&mut self, id: TeamId, slot: Slot, means: &mut Means) {
+        self.present.remove(&slot);
+        if self.large {
+            means.realms.leave(slot, id.0);
         }
+        let own: Vec<_> = self
+            .pairs
+            .extract_if([slot, Slot(0)]..=[slot, Slot(u32::MAX)], |_, _| true)
+            .collect();
+        for ([_, other], index) in own {
+            self.pairs.remove(&[other, slot]);
+            means.pairs.remove(index, means.sets);
+        }
+    }
+
+    /// Has everyone leave, and join again after `change`.
+    fn renew(&mut self, id: TeamId, means: &mut Means, change: impl FnOnce(&mut Self)) {
+        let present = self.present.clone();
+        present.iter().for_each(|&slot| self.leave(id, slot, means));
+        change(self);
+        present.iter().for_each(|&slot| self.join(id, slot, means));
+    }
+
+    /// Leaves the pairs that have parted to the realm.
+    fn shed(&mut self, means: &mut Means) {
+        self.pairs.retain(|_, &mut index| {
+            let near = means.pairs.is_near(index);
+            if !near {
+                means.pairs.remove(index, means.sets);
+            }
+            near
+        });
     }
 }
 
@@ -49,6 +106,8 @@ struct Memberships {
 #[derive(Debug, Default)]
 pub(super) struct Teams {
     teams: FxHashMap<TeamId, Team>,
+    /// The large teams that still have pairs.
+    shedding: BTreeSet<TeamId>,
     members: Vec<Memberships>,
     new_terms: BTreeMap<TeamId, Option<Nearness>>,
     moved: Vec<Slot>,
@@ -69,21 +128,17 @@ impl Teams {
         }
     }
 
-    /// Makes the pairs follow the teams' terms, their members, and who is in the game.
-    pub(super) fn update(&mut self, players: &Players, pairs: &mut Pairs, sets: &mut NearSets) {
+    /// Follows the teams' terms, their members, and who is in the game.
+    pub(super) fn update(&mut self, players: &Players, means: &mut Means) {
+        for id in std::mem::take(&mut self.shedding) {
+            self.edit(id, |team| team.shed(means));
+        }
         for (id, nearness) in std::mem::take(&mut self.new_terms) {
-            let team = self.teams.entry(id).or_default();
-            if team.nearness != nearness {
-                let present = team.present.clone();
-                present
-                    .iter()
-                    .for_each(|&slot| team.leave(slot, pairs, sets));
-                team.nearness = nearness;
-                present
-                    .iter()
-                    .for_each(|&slot| team.join(slot, pairs, sets));
-            }
-            self.drop_if_unused(id);
+            self.edit(id, |team| {
+                if team.nearness != nearness {
+                    team.renew(id, means, |team| team.nearness = nearness);
+                }
+            });
         }
         for slot in std::mem::take(&mut self.moved)
             .into_iter()
@@ -99,22 +154,25 @@ impl Teams {
             };
             let joined = std::mem::replace(&mut member.joined, wanted.clone());
             for &id in joined.iter().filter(|id| !wanted.contains(id)) {
-                self.teams.entry(id).or_default().leave(slot, pairs, sets);
-                self.drop_if_unused(id);
+                self.edit(id, |team| team.leave(id, slot, means));
             }
             for &id in wanted.iter().filter(|id| !joined.contains(id)) {
-                self.teams.entry(id).or_default().join(slot, pairs, sets);
+                self.edit(id, |team| team.join(id, slot, means));
             }
         }
     }
 
-    fn drop_if_unused(&mut self, id: TeamId) {
-        if self
-            .teams
-            .get(&id)
-            .is_some_and(|team| team.nearness.is_none() && team.present.is_empty())
-        {
-            self.teams.remove(&id);
+    fn edit(&mut self, id: TeamId, change: impl FnOnce(&mut Team)) {
+        let team = self.teams.entry(id).or_default();
+        change(team);
+        team.large &= !team.present.is_empty();
+        if team.large && !team.pairs.is_empty() {
+            self.shedding.insert(id);
+        } else {
+            self.shedding.remove(&id);
+            if team.nearness.is_none() && team.present.is_empty() {
+                self.teams.remove(&id);
+            }
         }
     }
 }

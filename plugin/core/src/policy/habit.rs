@@ -13,7 +13,7 @@ use crate::wire::short::{Short, ShortVector};
 /// How much of the latest step each smoothed velocity takes in.
 const SMOOTHING: [f32; 3] = [1.0, 0.45, 0.12];
 /// The velocities on offer: a smoothed one, and the share of it that is kept.
-const GUESSES: [(usize, f32); 7] = [
+const GUESSES: [(usize, f32); 8] = [
     (0, 1.0),
     (0, 0.6),
     (0, 0.0),
@@ -21,23 +21,22 @@ const GUESSES: [(usize, f32); 7] = [
     (1, 0.6),
     (2, 1.0),
     (2, 0.6),
+    (0, 0.8),
 ];
-/// Guesses are scored this share of a region's usual life ahead.
-const TRIAL: f32 = 0.3;
-/// How much the latest trial counts in a guess's score.
-const SCORING: f32 = 0.08;
+/// How much the latest step counts in a guess's score.
+const SCORING: f32 = 0.05;
 /// A lone step this many times the usual longest is a teleport, and says nothing about velocity.
-const TELEPORT: f32 = 4.0;
-/// How much the latest report counts in the usual life of a region and the usual error.
+const TELEPORT: f32 = 5.0;
+/// How much the latest report counts in the usual error.
 const LEARNING: f32 = 0.3;
 
-/// The radius grows by this share when the player leaves it in the next epoch, and by less the
-/// longer it has lasted.
-const GROWTH: f32 = 0.13;
-const AGEING: f32 = 0.06;
+/// The radius grows by this share when the player leaves it at once. After a longer life it grows
+/// less, or shrinks.
+const GROWTH: f32 = 0.08;
+const AGEING: f32 = 0.07;
 /// It also gains these shares of one epoch's usual error and of one step, so that it can leave 0.
-const ERROR_SHARE: f32 = 0.14;
-const STEP_SHARE: f32 = 0.004;
+const ERROR_SHARE: f32 = 0.26;
+const STEP_SHARE: f32 = 0.003;
 
 /// How far ahead of polling a client starts, and how far ahead it can get, in updates.
 const FIRST_CREDIT: f32 = 4.0;
@@ -54,11 +53,7 @@ pub(crate) struct Habit {
     /// The longest recent step.
     speed: f32,
     teleported: bool,
-    /// The start of the running trial, and the velocities then.
-    trial: (Epoch, Point, [Point; 3]),
     scores: [f32; GUESSES.len()],
-    /// The usual number of epochs between reports.
-    life: f32,
     /// The usual error of the centre, per epoch.
     error: f32,
     /// What polling would have cost, less what was spent.
@@ -88,9 +83,7 @@ impl Habit {
             velocities: [[0.0; 3]; 3],
             speed: 0.0,
             teleported: false,
-            trial: (epoch, at, [[0.0; 3]; 3]),
             scores: [0.0; GUESSES.len()],
-            life: 3.0,
             error: 0.0,
             credit: FIRST_CREDIT,
             polls_until: Epoch(0),
@@ -108,7 +101,6 @@ impl Habit {
             || stride > TELEPORT * self.speed && self.speed > 0.0 && !self.teleported;
         if self.teleported || self.speed == 0.0 {
             self.velocities = [if self.teleported { [0.0; 3] } else { step }; 3];
-            self.trial = (epoch, at, self.velocities);
             self.speed = if self.teleported { self.speed } else { stride };
             return;
         }
@@ -118,23 +110,18 @@ impl Habit {
         } else {
             0.0
         };
+        let errors =
+            GUESSES.map(|(which, kept)| length(along(step, self.velocities[which], -kept)));
+        let total: f32 = errors.iter().sum();
+        if total.is_normal() {
+            let scale = total.recip();
+            for (score, error) in self.scores.iter_mut().zip(errors) {
+                *score += SCORING * (error * scale + 1e-9 - *score);
+            }
+        }
         for (velocity, share) in self.velocities.iter_mut().zip(SMOOTHING) {
             *velocity = along(*velocity, between(*velocity, step), share)
                 .map(|v| if v.abs() < 1e-18 { 0.0 } else { v });
-        }
-        let (began, start, velocities) = self.trial;
-        let ahead = epoch.since(began) as f32;
-        if ahead >= TRIAL * self.life {
-            let moved = between(start, at);
-            let errors =
-                GUESSES.map(|(which, kept)| length(along(moved, velocities[which], -kept * ahead)));
-            let total: f32 = errors.iter().sum();
-            if total.is_normal() {
-                for (score, error) in self.scores.iter_mut().zip(errors) {
-                    *score += SCORING * (error / total + 1e-9 - *score);
-                }
-            }
-            self.trial = (epoch, at, self.velocities);
         }
     }
 
@@ -163,7 +150,6 @@ impl Habit {
         if error.is_finite() && !self.teleported {
             self.error += LEARNING * (error - self.error);
         }
-        self.life += LEARNING * (age.min(40.0) - self.life);
         self.credit -= 1.0;
         if self.credit < 0.0 && !self.is_polling(epoch) {
             self.polls_until = epoch.after((PENANCE * (1.0 - self.credit)) as u64);

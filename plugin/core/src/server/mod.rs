@@ -2,6 +2,7 @@
 
 mod epochs;
 mod frame;
+mod pace;
 mod players;
 mod reports;
 mod transfer;
@@ -16,7 +17,7 @@ use crate::ids::{Epoch, PlayerId, Slot, WorldId};
 use crate::meeting::Places;
 use crate::outbox::Outbox;
 use crate::planner::Planner;
-use crate::protocol::{Down, Kind, Up};
+use crate::protocol::{Down, Kind, Notice, Up};
 use crate::query::Queries;
 use crate::settings::Settings;
 use crate::view::Spot;
@@ -156,6 +157,21 @@ impl Server {
         }
         if source.is_none() && self.players.source(slot).is_some() {
             self.vanish(slot, Epoch(0));
+        }
+        match [self.players.source(slot), source].map(|source| source == Some(Source::Client)) {
+            [true, false] => {
+                let (epoch, notice) = (self.epoch(), Notice::Cleared);
+                self.outbox.messages.push((
+                    slot,
+                    Down::Notify {
+                        epoch,
+                        notice,
+                        regions: None,
+                    },
+                ));
+            }
+            [false, true] => self.fresh.push(slot),
+            _ => {}
         }
         self.players.enter(slot, source, world);
     }

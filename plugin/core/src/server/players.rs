@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
-use crate::geometry::{Point, distance_squared, is_finite};
+use crate::geometry::{Point, is_finite};
 use crate::ids::{Epoch, PlayerId, Slot, WorldId};
 use crate::policy::{Plan, Plans};
 use crate::region::Region;
@@ -13,11 +13,6 @@ use crate::view::{Presence, Spot};
 
 /// The position of a player who has none.
 const NOWHERE: Point = [f32::NAN; 3];
-
-/// A server-owned player's speed limit is this multiple of a step that broke the last one.
-const HEADROOM: f32 = 1.5;
-/// The share of a speed limit that is left after a tick in which the player stays well below it.
-const EASING: f32 = 0.99;
 
 /// Who owns a player's position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -41,7 +36,7 @@ pub(super) struct Record {
     /// The low byte of an epoch, and how many reports came ahead of time during it.
     pub(super) early: (u8, u8),
     /// Whether the player has made a huge step that did not raise their speed limit.
-    sprinting: bool,
+    pub(super) sprinting: bool,
 }
 
 /// The server's players, by slot.
@@ -60,8 +55,8 @@ pub struct Players {
     pub(super) changed: Vec<Slot>,
     /// How many are in the game with a client-owned position.
     pub(super) clients: usize,
-    positions: Vec<Point>,
-    slots: FxHashMap<PlayerId, Slot>,
+    pub(super) positions: Vec<Point>,
+    pub(super) slots: FxHashMap<PlayerId, Slot>,
     free: Vec<Slot>,
 }
 
@@ -291,34 +286,5 @@ impl Players {
             };
         }
         self.changed.clone_from(&self.roster);
-    }
-
-    /// Gives each server-owned player a speed limit, learned from their own steps. Lowering one is
-    /// always safe; breaking one wakes that player's queries, and nobody else's.
-    pub(super) fn pace(&mut self) {
-        if self.clients == self.slots.len() {
-            return;
-        }
-        for (index, (spot, &at)) in self.spots.iter_mut().zip(&self.positions).enumerate() {
-            let (squared, limit) = (distance_squared(spot.at, at), f64::from(spot.drift));
-            spot.at = at;
-            // The step of a player with no position is NaN, and breaks nothing.
-            if squared > limit * limit {
-                let sprinting = &mut self.records[index].sprinting;
-                let wanted = HEADROOM * squared.sqrt() as f32;
-                // One huge step is likely a teleport: only a second one raises the limit so far.
-                *sprinting = wanted > 8.0 * spot.drift && !*sprinting;
-                spot.drift = if *sprinting {
-                    spot.drift
-                } else {
-                    wanted.min(f32::MAX)
-                };
-                self.changed.push(Slot(index as u32));
-            } else {
-                // The lower bound keeps the limit of an idle player from becoming subnormal.
-                let slow = (squared * 4.0 < limit * limit) & (spot.drift > 1e-20);
-                spot.drift *= if slow { EASING } else { 1.0 };
-            }
-        }
     }
 }
