@@ -112,6 +112,9 @@ pub enum Relation {
     Holds,
     /// The player, as the object, is in the zone.
     Inside,
+    /// The player, as the object, has been in the zone for its dwell time. It ends with no event of
+    /// its own.
+    Dwells,
 }
 
 /// One thing that is true in an epoch. Players are known by their numbers; parties, places, rules
@@ -146,6 +149,7 @@ impl Change {
             Relation::Meets => ["meet", "meet"],
             Relation::Holds => ["fails", "holds"],
             Relation::Inside => ["leave", "enter"],
+            Relation::Dwells => ["", "dwell"],
         };
         if self.on { on } else { off }
     }

@@ -146,6 +146,7 @@ impl Film {
             Relation::Meets => (2, [0, 0]),
             Relation::Holds => (3, [0, 0]),
             Relation::Inside => (4, [object, object]),
+            Relation::Dwells => return,
         };
         if players
             .iter()
