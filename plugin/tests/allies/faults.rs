@@ -3,14 +3,17 @@
 use bevy_ecs::entity_disabling::Disabled;
 use bevy_ecs::prelude::*;
 use bevy_transform::components::Transform;
-use bevy_vicinity::{Alliance, Allied, AllyNear, InGuild, InWorld, OnTeam, PlayerId, Tracked, Vicinity};
+use bevy_vicinity::{
+    Alliance, Allied, AllyNear, InGuild, InWorld, OnTeam, PlayerId, Tracked, Vicinity,
+};
 
 use crate::{Game, event};
 
 #[test]
 fn jitter_within_the_margin_is_one_event() {
     let (mut game, a, b) = Game::pair(50.0);
-    game.world().spawn(Alliance::new(a, b, 10.0).with_margin(1.0));
+    game.world()
+        .spawn(Alliance::new(a, b, 10.0).with_margin(1.0));
     let events = (0..100).flat_map(|tick| {
         game.move_to(b, [9.9, 10.1][tick % 2]);
         game.tick()
@@ -47,11 +50,26 @@ fn a_despawn_far_away_is_no_event() {
 fn leaving_the_game_in_any_way_is_one_event_and_so_is_coming_back() {
     type Edit = fn(EntityWorldMut);
     let ways: [[Edit; 2]; 5] = [
-        [|mut b| _ = b.insert(Disabled), |mut b| _ = b.remove::<Disabled>()],
-        [|mut b| _ = b.remove::<Tracked>(), |mut b| _ = b.insert(Tracked)],
-        [|mut b| _ = b.remove_with_requires::<Tracked>(), |mut b| _ = b.insert(Tracked)],
-        [|mut b| _ = b.insert(InWorld(3)), |mut b| _ = b.remove::<InWorld>()],
-        [|mut b| _ = b.remove::<Transform>(), |mut b| _ = b.insert(Transform::default())],
+        [
+            |mut b| _ = b.insert(Disabled),
+            |mut b| _ = b.remove::<Disabled>(),
+        ],
+        [
+            |mut b| _ = b.remove::<Tracked>(),
+            |mut b| _ = b.insert(Tracked),
+        ],
+        [
+            |mut b| _ = b.remove_with_requires::<Tracked>(),
+            |mut b| _ = b.insert(Tracked),
+        ],
+        [
+            |mut b| _ = b.insert(InWorld(3)),
+            |mut b| _ = b.remove::<InWorld>(),
+        ],
+        [
+            |mut b| _ = b.remove::<Transform>(),
+            |mut b| _ = b.insert(Transform::default()),
+        ],
     ];
     for [leave, come_back] in ways {
         let (mut game, a, b) = Game::pair(5.0);
@@ -75,7 +93,11 @@ fn a_newcomer_who_takes_over_an_id_in_one_tick_is_someone_else() {
         game.entity(b).insert(PlayerId(7));
         game.ally(a, b);
         let events = game.tick();
-        assert!(events.len() == 2 && events.contains(&event(a, old, false)) && events.contains(&event(a, b, true)));
+        assert!(
+            events.len() == 2
+                && events.contains(&event(a, old, false))
+                && events.contains(&event(a, b, true))
+        );
     }
     assert_eq!(game.near(a), [b]);
 }
@@ -105,7 +127,10 @@ fn a_teleport_wakes_a_pair_that_has_slept_for_long() {
 #[test]
 fn only_the_final_world_position_counts() {
     let (mut game, a, b) = Game::pair(50.0);
-    let ship = game.world().spawn(Transform::from_xyz(100.0, 0.0, 0.0)).id();
+    let ship = game
+        .world()
+        .spawn(Transform::from_xyz(100.0, 0.0, 0.0))
+        .id();
     game.move_to(b, 1.0);
     game.entity(b).insert(ChildOf(ship));
     assert!(game.tick().is_empty());
@@ -118,9 +143,11 @@ fn a_handler_sees_the_newcomer_in_the_current_set() {
     #[derive(Resource)]
     struct Found(bool);
     let (mut game, _, b) = Game::pair(50.0);
-    game.0.add_observer(|near: On<AllyNear>, vicinity: Vicinity, mut commands: Commands| {
-        commands.insert_resource(Found(vicinity.are_near(near.a, near.b)));
-    });
+    game.0.add_observer(
+        |near: On<AllyNear>, vicinity: Vicinity, mut commands: Commands| {
+            commands.insert_resource(Found(vicinity.are_near(near.a, near.b)));
+        },
+    );
     game.move_to(b, 1.0);
     game.tick();
     assert!(game.world().resource::<Found>().0);
@@ -130,8 +157,13 @@ fn a_handler_sees_the_newcomer_in_the_current_set() {
 fn allies_twice_over_stay_allies_when_one_reason_ends() {
     let mut game = Game::new();
     let [a, b] = [0.0, 5.0].map(|x| game.spawn(x));
-    let (friendship, guild) = (game.ally(a, b), game.world().spawn(Allied::within(10.0)).id());
-    [a, b].into_iter().for_each(|player| _ = game.entity(player).insert(InGuild(guild)));
+    let (friendship, guild) = (
+        game.ally(a, b),
+        game.world().spawn(Allied::within(10.0)).id(),
+    );
+    [a, b]
+        .into_iter()
+        .for_each(|player| _ = game.entity(player).insert(InGuild(guild)));
     assert_eq!(game.tick(), [event(a, b, true)]);
     game.world().despawn(friendship);
     assert!(game.tick().is_empty());
@@ -162,7 +194,9 @@ fn a_bad_position_is_reported_once_and_the_rest_are_right() {
         game.move_to(b, bad);
         assert_eq!(game.tick(), [event(a, b, false), event(a, c, true)]);
         game.tick();
-        assert!(matches!(&game.rejected()[..], [(who, why)] if *who == b && why.contains("not finite")));
+        assert!(
+            matches!(&game.rejected()[..], [(who, why)] if *who == b && why.contains("not finite"))
+        );
         game.move_to(b, 5.0);
         assert_eq!(game.tick(), [event(a, b, true)]);
     }
@@ -171,7 +205,12 @@ fn a_bad_position_is_reported_once_and_the_rest_are_right() {
 #[test]
 fn players_far_from_the_origin_are_right() {
     let (mut game, a, b) = Game::pair(1e30);
-    for (x, y, near) in [(1e30, 1e30, true), (-3e38, 3e38, false), (1e7, 1e7 + 10.0, true), (1e7, 1e7 + 11.0, false)] {
+    for (x, y, near) in [
+        (1e30, 1e30, true),
+        (-3e38, 3e38, false),
+        (1e7, 1e7 + 10.0, true),
+        (1e7, 1e7 + 11.0, false),
+    ] {
         game.move_to(a, x);
         game.move_to(b, y);
         assert_eq!(game.tick(), [event(a, b, near)]);
@@ -183,12 +222,20 @@ fn bad_terms_and_ids_are_reported_by_name() {
     let (mut game, a, b) = Game::pair(5.0);
     game.world().spawn(Alliance::new(a, b, -1.0));
     game.world().spawn(Alliance::new(a, a, 1.0));
-    game.world().spawn(Allied::within(5.0).with_margin(f32::NAN));
+    game.world()
+        .spawn(Allied::within(5.0).with_margin(f32::NAN));
     game.entity(a).insert(PlayerId(1));
     game.world().spawn((Tracked, PlayerId(1)));
     assert!(game.tick().is_empty());
     let errors: String = game.rejected().into_iter().map(|(_, why)| why).collect();
-    for cause in ["ally distance", "-1", "two different", "ally margin", "NaN", "id 1 is already in use"] {
+    for cause in [
+        "ally distance",
+        "-1",
+        "two different",
+        "ally margin",
+        "NaN",
+        "id 1 is already in use",
+    ] {
         assert!(errors.contains(cause), "{errors}");
     }
 }

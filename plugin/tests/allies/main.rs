@@ -30,8 +30,12 @@ impl Game {
         let mut app = App::new();
         app.add_plugins(plugin)
             .init_resource::<Log>()
-            .add_observer(|on: On<AllyNear>, mut log: ResMut<Log>| log.0.push(event(on.a, on.b, true)))
-            .add_observer(|on: On<AllyFar>, mut log: ResMut<Log>| log.0.push(event(on.a, on.b, false)));
+            .add_observer(|on: On<AllyNear>, mut log: ResMut<Log>| {
+                log.0.push(event(on.a, on.b, true))
+            })
+            .add_observer(|on: On<AllyFar>, mut log: ResMut<Log>| {
+                log.0.push(event(on.a, on.b, false))
+            });
         Self(app)
     }
 
@@ -53,7 +57,9 @@ impl Game {
     }
 
     fn spawn(&mut self, x: f32) -> Entity {
-        self.world().spawn((Tracked, Transform::from_xyz(x, 0.0, 0.0))).id()
+        self.world()
+            .spawn((Tracked, Transform::from_xyz(x, 0.0, 0.0)))
+            .id()
     }
 
     fn ally(&mut self, a: Entity, b: Entity) -> Entity {
@@ -70,11 +76,16 @@ impl Game {
     }
 
     fn near(&mut self, player: Entity) -> Vec<Entity> {
-        self.world().run_system_once(move |vicinity: Vicinity| vicinity.near_allies(player).collect()).unwrap()
+        self.world()
+            .run_system_once(move |vicinity: Vicinity| vicinity.near_allies(player).collect())
+            .unwrap()
     }
 
     fn rejected(&mut self) -> Vec<(Entity, String)> {
         let mut messages = self.world().resource_mut::<Messages<Rejected>>();
-        messages.drain().map(|rejected| (rejected.entity, rejected.error.to_string())).collect()
+        messages
+            .drain()
+            .map(|rejected| (rejected.entity, rejected.error.to_string()))
+            .collect()
     }
 }

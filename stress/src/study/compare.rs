@@ -49,23 +49,43 @@ struct Row {
 impl Row {
     fn label(&self) -> String {
         let policy = name_of(self.policy);
-        self.region.map_or(policy.clone(), |region| format!("{policy} + {}", name_of(region)))
+        self.region.map_or(policy.clone(), |region| {
+            format!("{policy} + {}", name_of(region))
+        })
     }
 
     fn cells(&self) -> Vec<String> {
         let (summary, traffic) = (&self.summary, &self.summary.traffic);
-        let counts = KINDS.iter().map(|(_, count)| count(traffic)).chain([traffic.tracking(), traffic.bytes_up + traffic.bytes_down]);
-        let mut cells: Vec<String> = self.value.iter().map(f32::to_string).chain([self.label()]).collect();
+        let counts = KINDS
+            .iter()
+            .map(|(_, count)| count(traffic))
+            .chain([traffic.tracking(), traffic.bytes_up + traffic.bytes_down]);
+        let mut cells: Vec<String> = self
+            .value
+            .iter()
+            .map(f32::to_string)
+            .chain([self.label()])
+            .collect();
         cells.extend(counts.map(|count| count.to_string()));
-        cells.extend([format!("{:.3}", summary.of_polling()), format!("{:.3}", summary.ticks.mean())]);
-        cells.extend(summary.findings.map(|findings| findings.mismatches.to_string()));
+        cells.extend([
+            format!("{:.3}", summary.of_polling()),
+            format!("{:.3}", summary.ticks.mean()),
+        ]);
+        cells.extend(
+            summary
+                .findings
+                .map(|findings| findings.mismatches.to_string()),
+        );
         cells
     }
 
     fn json(&self) -> Value {
         let mut object = self.summary.json();
         object["safe_region"] = json!(self.region.map(name_of));
-        object["value"] = json!(self.value.and_then(|value| value.to_string().parse::<f64>().ok()));
+        object["value"] = json!(
+            self.value
+                .and_then(|value| value.to_string().parse::<f64>().ok())
+        );
         object
     }
 }
@@ -83,14 +103,20 @@ const KINDS: [(&str, Count); 6] = [
 
 pub fn compare(args: &CompareArgs) -> Result<ExitCode> {
     let mut subject = args.subject.clone();
-    ensure!(subject.run.source == Source::Client, "compare counts the messages of client-owned positions; for server-owned ones, see `vicinity bench`");
+    ensure!(
+        subject.run.source == Source::Client,
+        "compare counts the messages of client-owned positions; for server-owned ones, see `vicinity bench`"
+    );
     let _input = subject.keep_input()?;
     let subjects: Vec<(Option<f32>, Subject)> = match &args.sweep {
         None => vec![(None, subject.clone())],
         Some(sweep) => {
             let (setup, _) = subject.open()?;
             let subjects = sweep.subjects(&subject, setup.scale, setup.cast.epoch as f32)?;
-            subjects.into_iter().map(|(value, subject)| (Some(value), subject)).collect()
+            subjects
+                .into_iter()
+                .map(|(value, subject)| (Some(value), subject))
+                .collect()
         }
     };
     let (mut rows, mut hindsight) = (Vec::new(), Vec::new());
@@ -100,8 +126,14 @@ pub fn compare(args: &CompareArgs) -> Result<ExitCode> {
         }
         for (policy, region) in contestants(args) {
             subject.run.policy = policy;
-            subject.run.queries.meeting.safe_region = region.unwrap_or(args.subject.run.queries.meeting.safe_region);
-            rows.push(Row { value, policy, region, summary: subject.play(Vec::new())? });
+            subject.run.queries.meeting.safe_region =
+                region.unwrap_or(args.subject.run.queries.meeting.safe_region);
+            rows.push(Row {
+                value,
+                policy,
+                region,
+                summary: subject.play(Vec::new())?,
+            });
         }
     }
 
@@ -117,52 +149,114 @@ pub fn compare(args: &CompareArgs) -> Result<ExitCode> {
     }
     if args.json {
         let runs: Vec<Value> = rows.iter().map(Row::json).collect();
-        let hindsight: Vec<Value> = hindsight.iter().map(|(value, found)| json!({"value": value, "eps": found})).collect();
-        print(&format!("{}\n", json!({"sweep": swept, "runs": runs, "hindsight": hindsight})))?;
+        let hindsight: Vec<Value> = hindsight
+            .iter()
+            .map(|(value, found)| json!({"value": value, "eps": found}))
+            .collect();
+        print(&format!(
+            "{}\n",
+            json!({"sweep": swept, "runs": runs, "hindsight": hindsight})
+        ))?;
     } else {
         print(&super::table(&header, &cells, labels))?;
         for (value, found) in hindsight {
-            print(&format!("{}{found}\n", value.map_or(String::new(), |value| format!("{value}: "))))?;
+            print(&format!(
+                "{}{found}\n",
+                value.map_or(String::new(), |value| format!("{value}: "))
+            ))?;
         }
     }
-    Ok(ExitCode::from(u8::from(rows.iter().any(|row| row.summary.is_wrong()))))
+    Ok(ExitCode::from(u8::from(
+        rows.iter().any(|row| row.summary.is_wrong()),
+    )))
 }
 
 /// Every policy with the chosen kind of safe region, and the chosen policy with every other kind.
 fn contestants(args: &CompareArgs) -> Vec<(PolicyName, Option<RegionName>)> {
     let (run, all) = (&args.subject.run, PolicyName::value_variants());
     let meeting = &run.queries.meeting;
-    let policies = if args.policies.is_empty() { all } else { &args.policies };
-    let region = (meeting.parties.is_some() || meeting.party_size.is_some()).then_some(meeting.safe_region);
-    let mut rows: Vec<_> = policies.iter().map(|&policy| (policy, region.filter(|_| policy != PolicyName::Periodic))).collect();
+    let policies = if args.policies.is_empty() {
+        all
+    } else {
+        &args.policies
+    };
+    let region =
+        (meeting.parties.is_some() || meeting.party_size.is_some()).then_some(meeting.safe_region);
+    let mut rows: Vec<_> = policies
+        .iter()
+        .map(|&policy| (policy, region.filter(|_| policy != PolicyName::Periodic)))
+        .collect();
     if let Some(chosen) = region {
-        let others = RegionName::value_variants().iter().filter(|&&other| other != chosen);
+        let others = RegionName::value_variants()
+            .iter()
+            .filter(|&&other| other != chosen);
         rows.extend(others.map(|&other| (run.policy, Some(other))));
     }
     rows
 }
 
-fn write_page(path: &Path, swept: Option<&str>, rows: &[Row], (header, cells): (&[&str], &[Vec<String>])) -> Result<()> {
+fn write_page(
+    path: &Path,
+    swept: Option<&str>,
+    rows: &[Row],
+    (header, cells): (&[&str], &[Vec<String>]),
+) -> Result<()> {
     type Measure = fn(&Summary) -> f64;
     let measures: [(&str, &str, Measure); 3] = [
         ("Tracking messages", "share of polling", Summary::of_polling),
-        ("Bytes", "bytes", |summary| (summary.traffic.bytes_up + summary.traffic.bytes_down) as f64),
+        ("Bytes", "bytes", |summary| {
+            (summary.traffic.bytes_up + summary.traffic.bytes_down) as f64
+        }),
         ("Tick time", "ms", |summary| summary.ticks.mean()),
     ];
     let mut page = Page::new("Policies compared").text(&rows[0].summary.queries.join("; "));
-    let labels: Vec<String> = rows.iter().take_while(|row| row.value == rows[0].value).map(Row::label).collect();
+    let labels: Vec<String> = rows
+        .iter()
+        .take_while(|row| row.value == rows[0].value)
+        .map(Row::label)
+        .collect();
     if swept.is_none() {
-        let series = KINDS.map(|(name, count)| Series::new(name, rows.iter().map(|row| count(&row.summary.traffic) as f64).collect()));
-        page = page.chart(Chart::stacked("Messages by kind", "messages", labels.clone(), series.into()));
+        let series = KINDS.map(|(name, count)| {
+            Series::new(
+                name,
+                rows.iter()
+                    .map(|row| count(&row.summary.traffic) as f64)
+                    .collect(),
+            )
+        });
+        page = page.chart(Chart::stacked(
+            "Messages by kind",
+            "messages",
+            labels.clone(),
+            series.into(),
+        ));
     }
     for (title, unit, measure) in measures {
-        let of = |rows: &mut dyn Iterator<Item = &Row>| rows.map(|row| measure(&row.summary)).collect();
+        let of =
+            |rows: &mut dyn Iterator<Item = &Row>| rows.map(|row| measure(&row.summary)).collect();
         page = page.chart(match swept {
-            None => Chart::bars(title, unit, labels.clone(), vec![Series::new(unit, of(&mut rows.iter()))]),
+            None => Chart::bars(
+                title,
+                unit,
+                labels.clone(),
+                vec![Series::new(unit, of(&mut rows.iter()))],
+            ),
             Some(name) => {
-                let values = rows.iter().step_by(labels.len()).filter_map(|row| row.value.map(f64::from)).collect();
-                let line = |(index, label): (usize, &String)| Series::new(label, of(&mut rows[index..].iter().step_by(labels.len())));
-                Chart::lines(title, unit, name, values, labels.iter().enumerate().map(line).collect())
+                let values = rows
+                    .iter()
+                    .step_by(labels.len())
+                    .filter_map(|row| row.value.map(f64::from))
+                    .collect();
+                let line = |(index, label): (usize, &String)| {
+                    Series::new(label, of(&mut rows[index..].iter().step_by(labels.len())))
+                };
+                Chart::lines(
+                    title,
+                    unit,
+                    name,
+                    values,
+                    labels.iter().enumerate().map(line).collect(),
+                )
             }
         });
     }

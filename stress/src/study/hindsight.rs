@@ -46,26 +46,54 @@ impl Hindsight {
         let (setup, mut movement) = subject.open()?;
         let mut game = Game::new(&setup)?;
         let stage = game.stage().context("--hindsight needs one server")?;
-        let alliances: Vec<Alliance> = stage.world().query::<&Alliance>().iter(stage.app.world()).copied().collect();
+        let alliances: Vec<Alliance> = stage
+            .world()
+            .query::<&Alliance>()
+            .iter(stage.app.world())
+            .copied()
+            .collect();
         let plain = setup.scripts.len() == 1 && alliances.iter().all(|pair| pair.margin == 0.0);
-        ensure!(plain && !alliances.is_empty(), "--hindsight needs allies given as pairs (--ally-file, or bots' friends), no margin and no other query");
-        let pairs: Vec<([usize; 2], f32)> =
-            alliances.iter().map(|pair| ([pair.a, pair.b].map(|end| stage.number(end) as usize), pair.distance)).collect();
+        ensure!(
+            plain && !alliances.is_empty(),
+            "--hindsight needs allies given as pairs (--ally-file, or bots' friends), no margin and no other query"
+        );
+        let pairs: Vec<([usize; 2], f32)> = alliances
+            .iter()
+            .map(|pair| {
+                (
+                    [pair.a, pair.b].map(|end| stage.number(end) as usize),
+                    pair.distance,
+                )
+            })
+            .collect();
 
-        let (mut found, mut regions) = (Self::default(), vec![MobileRegion::default(); setup.cast.names.len()]);
+        let (mut found, mut regions) = (
+            Self::default(),
+            vec![MobileRegion::default(); setup.cast.names.len()],
+        );
         for epoch in 0.. {
-            let Some(players) = movement.next_epoch()? else { break };
+            let Some(players) = movement.next_epoch()? else {
+                break;
+            };
             game.play(epoch, players, &mut Played::default())?;
             let stage = game.stage().context("--hindsight needs one server")?;
             let now = stage.engine().server.epoch();
-            let known: Vec<Option<Known>> = (0..).zip(players).zip(&mut regions).map(|((number, sample), region)| {
-                let new = stage.player(number).get::<MobileRegion>().copied().unwrap_or_default();
-                let old = std::mem::replace(region, new);
-                sample.map(|sample| {
-                    let at = setup.axes.lift(setup.axes.project(sample.at.into()));
-                    Known::new(at, &sample, [old, new], now)
+            let known: Vec<Option<Known>> = (0..)
+                .zip(players)
+                .zip(&mut regions)
+                .map(|((number, sample), region)| {
+                    let new = stage
+                        .player(number)
+                        .get::<MobileRegion>()
+                        .copied()
+                        .unwrap_or_default();
+                    let old = std::mem::replace(region, new);
+                    sample.map(|sample| {
+                        let at = setup.axes.lift(setup.axes.project(sample.at.into()));
+                        Known::new(at, &sample, [old, new], now)
+                    })
                 })
-            }).collect();
+                .collect();
             found.add(&known, &pairs);
         }
         Ok(found)
@@ -74,12 +102,22 @@ impl Hindsight {
     fn add(&mut self, known: &[Option<Known>], pairs: &[([usize; 2], f32)]) {
         let mut doubts: BTreeMap<usize, Vec<Doubt>> = BTreeMap::new();
         for &(ends, limit) in pairs {
-            let [Some(a), Some(b)] = ends.map(|end| known[end]) else { continue };
-            let sure = |from: Vec3, to: Vec3, blur: f32| blur == 0.0 || (from.distance(to) - limit).abs() > blur;
+            let [Some(a), Some(b)] = ends.map(|end| known[end]) else {
+                continue;
+            };
+            let sure = |from: Vec3, to: Vec3, blur: f32| {
+                blur == 0.0 || (from.distance(to) - limit).abs() > blur
+            };
             if a.world == b.world && !sure(a.centre, b.centre, a.radius + b.radius) {
-                let alone = [sure(a.at, b.centre, b.radius), sure(a.centre, b.at, a.radius)];
+                let alone = [
+                    sure(a.at, b.centre, b.radius),
+                    sure(a.centre, b.at, a.radius),
+                ];
                 // A player whose position is known ties no two doubts together.
-                for end in ends.into_iter().filter(|&end| known[end].is_some_and(|end| end.radius > 0.0)) {
+                for end in ends
+                    .into_iter()
+                    .filter(|&end| known[end].is_some_and(|end| end.radius > 0.0))
+                {
                     doubts.entry(end).or_default().push((ends, alone));
                 }
             }
@@ -93,7 +131,10 @@ impl Hindsight {
                     edges.extend(more);
                 }
             }
-            let probes = members.iter().filter(|&&member| known[member].is_some_and(|member| member.probed)).count() as u64;
+            let probes = members
+                .iter()
+                .filter(|&&member| known[member].is_some_and(|member| member.probed))
+                .count() as u64;
             if members.len() > SMALL {
                 self.probes_elsewhere += probes;
             } else {
@@ -106,10 +147,19 @@ impl Hindsight {
 
 impl Known {
     fn new(at: Vec3, sample: &Sample, [old, new]: [MobileRegion; 2], now: Epoch) -> Self {
-        let held = old.centre(now).zip(old.radius()).filter(|&(centre, radius)| centre.distance(at) <= radius);
+        let held = old
+            .centre(now)
+            .zip(old.radius())
+            .filter(|&(centre, radius)| centre.distance(at) <= radius);
         let (centre, radius) = held.unwrap_or((at, 0.0));
         let reported = new.last_report().is_some_and(|(epoch, _)| epoch == now);
-        Self { at, centre, radius, world: sample.world, probed: reported && held.is_some() }
+        Self {
+            at,
+            centre,
+            radius,
+            world: sample.world,
+            probed: reported && held.is_some(),
+        }
     }
 }
 
@@ -117,18 +167,35 @@ impl Known {
 fn fewest(members: &[usize], doubts: &[Doubt]) -> u32 {
     let settles = |set: &u32| {
         doubts.iter().all(|&(ends, alone)| {
-            let exact = ends.map(|end| members.iter().position(|&member| member == end).is_none_or(|bit| set >> bit & 1 == 1));
+            let exact = ends.map(|end| {
+                members
+                    .iter()
+                    .position(|&member| member == end)
+                    .is_none_or(|bit| set >> bit & 1 == 1)
+            });
             exact[0] && (alone[0] || exact[1]) || exact[1] && alone[1]
         })
     };
-    (0..1u32 << members.len()).filter(settles).map(u32::count_ones).min().unwrap_or(0)
+    (0..1u32 << members.len())
+        .filter(settles)
+        .map(u32::count_ones)
+        .min()
+        .unwrap_or(0)
 }
 
 impl Display for Hindsight {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Self { components, probes, fewest, probes_elsewhere } = self;
+        let Self {
+            components,
+            probes,
+            fewest,
+            probes_elsewhere,
+        } = self;
         let ratio = *probes as f64 / (*fewest).max(1) as f64;
-        write!(f, "In {components} components of up to {SMALL} players, eps made {probes} probes where {fewest} would have done ({ratio:.3} times). Larger ones took {probes_elsewhere}.")
+        write!(
+            f,
+            "In {components} components of up to {SMALL} players, eps made {probes} probes where {fewest} would have done ({ratio:.3} times). Larger ones took {probes_elsewhere}."
+        )
     }
 }
 
@@ -138,7 +205,13 @@ mod tests {
 
     #[test]
     fn one_hub_settles_a_star_unless_a_pair_needs_both_ends() {
-        let star = |last| [([0, 1], [true, true]), ([0, 2], [true, false]), ([0, 3], last)];
+        let star = |last| {
+            [
+                ([0, 1], [true, true]),
+                ([0, 2], [true, false]),
+                ([0, 3], last),
+            ]
+        };
         assert_eq!(fewest(&[0, 1, 2, 3], &star([true, true])), 1);
         assert_eq!(fewest(&[0, 1, 2, 3], &star([false, false])), 2);
     }

@@ -1,5 +1,6 @@
-//! Commands that play the same movement many times: `compare` and `estimate`.
+//! Commands that play the same movement more than once: `compare`, `estimate` and `bench allies`.
 
+mod allies;
 mod compare;
 mod estimate;
 mod hindsight;
@@ -7,6 +8,7 @@ mod model;
 mod subject;
 mod sweep;
 
+pub use allies::{AllyBenchArgs, bench_allies};
 pub use compare::{CompareArgs, compare};
 pub use estimate::{EstimateArgs, estimate};
 
@@ -17,9 +19,17 @@ fn table(header: &[&str], rows: &[Vec<String>], labels: usize) -> String {
     let width = |column: usize| lines().map(|row| row[column].len()).max().unwrap_or(0);
     let widths: Vec<usize> = (0..header.len()).map(width).collect();
     let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
-            if column < labels { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
-        });
+        let cells = row
+            .iter()
+            .zip(&widths)
+            .enumerate()
+            .map(|(column, (cell, &width))| {
+                if column < labels {
+                    format!("{cell:<width$}")
+                } else {
+                    format!("{cell:>width$}")
+                }
+            });
         cells.collect::<Vec<String>>().join("  ") + "\n"
     };
     lines().map(line).collect()

@@ -28,12 +28,19 @@ impl Model {
     /// The chances, per player and epoch, of an update and of a probe at this radius.
     fn chances(&self, radius: f64) -> [f64; 2] {
         let drift = self.velocity_error * self.epoch_seconds;
-        let update = if drift == 0.0 { 0.0 } else { (drift / radius).min(1.0) };
+        let update = if drift == 0.0 {
+            0.0
+        } else {
+            (drift / radius).min(1.0)
+        };
         // Two centres leave a doubt in a ring around the ally distance. The paper's area is not
         // capped, and passes 1 for a large radius.
         let disc = |reach: f64| (PI * (reach.max(0.0) / self.size).powi(2)).min(1.0);
         let ring = disc(self.distance + 2.0 * radius) - disc(self.distance - 2.0 * radius);
-        [update, (1.0 - update) * (1.0 - (1.0 - ring).powf(self.friends))]
+        [
+            update,
+            (1.0 - update) * (1.0 - (1.0 - ring).powf(self.friends)),
+        ]
     }
 
     /// Tracking messages per epoch under `fmd`.
@@ -45,7 +52,9 @@ impl Model {
     /// The radius at which `fmd` costs least.
     pub(super) fn best_radius(&self) -> f64 {
         let radii = (0..=2100).map(|step| self.size * 10f64.powf(-f64::from(step) / 300.0));
-        radii.min_by(|&a, &b| self.fixed(a).total_cmp(&self.fixed(b))).unwrap_or(self.size)
+        radii
+            .min_by(|&a, &b| self.fixed(a).total_cmp(&self.fixed(b)))
+            .unwrap_or(self.size)
     }
 
     /// The radii that `rmd` moves between, each with the share of the time that it spends there.
@@ -54,7 +63,8 @@ impl Model {
     /// neighbours balance. That gives the shares exactly, where the paper samples them.
     pub(super) fn states(&self, first_radius: f64, alpha: f64) -> Vec<(f64, f64)> {
         let rung = |radius: f64| (radius / first_radius).log(alpha);
-        let rungs = rung(1e-7 * self.size).floor().max(-5e4) as i32..=rung(self.size).ceil().min(5e4) as i32;
+        let rungs = rung(1e-7 * self.size).floor().max(-5e4) as i32
+            ..=rung(self.size).ceil().min(5e4) as i32;
         let radii: Vec<f64> = rungs.map(|rung| first_radius * alpha.powi(rung)).collect();
         let mut logs = vec![0.0];
         for pair in radii.windows(2) {
@@ -63,12 +73,19 @@ impl Model {
         }
         let top = logs.iter().copied().fold(f64::MIN, f64::max);
         let total: f64 = logs.iter().map(|log| (log - top).exp()).sum();
-        radii.into_iter().zip(logs).map(|(radius, log)| (radius, (log - top).exp() / total)).collect()
+        radii
+            .into_iter()
+            .zip(logs)
+            .map(|(radius, log)| (radius, (log - top).exp() / total))
+            .collect()
     }
 
     /// Tracking messages per epoch under `rmd`.
     pub(super) fn reactive(&self, first_radius: f64, alpha: f64) -> f64 {
-        self.states(first_radius, alpha).iter().map(|&(radius, share)| share * self.fixed(radius)).sum()
+        self.states(first_radius, alpha)
+            .iter()
+            .map(|&(radius, share)| share * self.fixed(radius))
+            .sum()
     }
 
     /// The side of the partition at which rules cost least. A larger one leaves more rules unsure,
@@ -87,8 +104,15 @@ mod tests {
     use super::Model;
 
     /// The setting of the first paper's appendix.
-    const PAPER: Model =
-        Model { players: 1.0, friends: 10.0, size: 1.0, distance: 0.05, epoch_seconds: 1.0, velocity_error: 0.001, step: 0.0 };
+    const PAPER: Model = Model {
+        players: 1.0,
+        friends: 10.0,
+        size: 1.0,
+        distance: 0.05,
+        epoch_seconds: 1.0,
+        velocity_error: 0.001,
+        step: 0.0,
+    };
 
     #[test]
     fn the_cost_of_a_fixed_radius_is_as_worked_out_by_hand() {

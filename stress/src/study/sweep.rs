@@ -32,14 +32,22 @@ pub(super) struct Sweep {
 impl Sweep {
     /// Reads `NAME` or `NAME=V1,V2,...`.
     pub(super) fn parse(text: &str) -> Result<Self, String> {
-        let (name, values) = text.split_once('=').map_or((text, None), |(name, values)| (name, Some(values)));
+        let (name, values) = text
+            .split_once('=')
+            .map_or((text, None), |(name, values)| (name, Some(values)));
         let variable = Variable::from_str(&name.replace('_', "-"), true).map_err(|_| {
-            let names: Vec<String> = Variable::value_variants().iter().map(|&variable| name_of(variable)).collect();
+            let names: Vec<String> = Variable::value_variants()
+                .iter()
+                .map(|&variable| name_of(variable))
+                .collect();
             format!("cannot sweep {name:?}; choose from {}", names.join(", "))
         })?;
         let values = values.into_iter().flat_map(|values| values.split(','));
         let value = |text: &str| distance(text.trim()).map_err(|why| format!("{text:?} {why}"));
-        Ok(Self { variable, values: values.map(value).collect::<Result<_, _>>()? })
+        Ok(Self {
+            variable,
+            values: values.map(value).collect::<Result<_, _>>()?,
+        })
     }
 
     pub(super) fn name(&self) -> String {
@@ -48,32 +56,66 @@ impl Sweep {
 
     /// Each value, with the subject that has it. With none given, they lie around the usual one,
     /// for queries whose typical distance is `scale` and epochs of `epoch` seconds.
-    pub(super) fn subjects(&self, subject: &Subject, scale: f32, epoch: f32) -> Result<Vec<(f32, Subject)>> {
-        let around = |usual: f32| [0.25, 0.5, 1.0, 2.0, 4.0].map(|times| times * usual).to_vec();
+    pub(super) fn subjects(
+        &self,
+        subject: &Subject,
+        scale: f32,
+        epoch: f32,
+    ) -> Result<Vec<(f32, Subject)>> {
+        let around = |usual: f32| {
+            [0.25, 0.5, 1.0, 2.0, 4.0]
+                .map(|times| times * usual)
+                .to_vec()
+        };
         let values = match self.variable {
             _ if !self.values.is_empty() => self.values.clone(),
             Variable::Distance => around(scale),
             Variable::Sight => around(subject.run.queries.sight.sight.unwrap_or(scale)),
-            Variable::Players => around(subject.bots.players as f32).into_iter().map(f32::ceil).collect(),
+            Variable::Players => around(subject.bots.players as f32)
+                .into_iter()
+                .map(f32::ceil)
+                .collect(),
             Variable::Friends => vec![5.0, 10.0, 25.0, 50.0, 100.0],
             Variable::Speed => around(subject.bots.speed.unwrap_or(8.0)),
-            Variable::FirstRadius => [0.01, 0.1, 1.0, 10.0, 100.0].map(|times| times * scale).to_vec(),
+            Variable::FirstRadius => [0.01, 0.1, 1.0, 10.0, 100.0]
+                .map(|times| times * scale)
+                .to_vec(),
             Variable::Alpha => vec![1.1, 1.25, 1.6, 2.0, 4.0, 8.0],
             Variable::Rounds => vec![1.0, 2.0, 3.0, 7.0],
             Variable::Epoch => around(2.0 * epoch),
         };
-        values.into_iter().map(|value| Ok((value, self.apply(subject.clone(), value)?))).collect()
+        values
+            .into_iter()
+            .map(|value| Ok((value, self.apply(subject.clone(), value)?)))
+            .collect()
     }
 
     fn apply(&self, mut subject: Subject, value: f32) -> Result<Subject> {
-        let (name, Subject { run, bots, reading, trace }) = (self.name(), &mut subject);
+        let (
+            name,
+            Subject {
+                run,
+                bots,
+                reading,
+                trace,
+            },
+        ) = (self.name(), &mut subject);
         let whole = |least: f32, most: f32| {
             let fits = value.fract() == 0.0 && (least..=most).contains(&value);
-            ensure!(fits, "--sweep {name} takes whole numbers from {least} to {most}, not {value}");
+            ensure!(
+                fits,
+                "--sweep {name} takes whole numbers from {least} to {most}, not {value}"
+            );
             Ok(value as u32)
         };
-        let of_bots = matches!(self.variable, Variable::Players | Variable::Friends | Variable::Speed);
-        ensure!(!of_bots || trace.is_none(), "--sweep {name} needs bots: a trace has its own");
+        let of_bots = matches!(
+            self.variable,
+            Variable::Players | Variable::Friends | Variable::Speed
+        );
+        ensure!(
+            !of_bots || trace.is_none(),
+            "--sweep {name} needs bots: a trace has its own"
+        );
         match self.variable {
             Variable::Distance => run.queries.allies.ally_distance = Some(value),
             Variable::Sight => run.queries.sight.sight = Some(value),

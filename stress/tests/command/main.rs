@@ -49,12 +49,20 @@ impl Desk {
 }
 
 fn run_in(folder: &Path, line: &str) -> Output {
-    Command::new(env!("CARGO_BIN_EXE_vicinity")).args(line.split_whitespace()).current_dir(folder).output().unwrap()
+    Command::new(env!("CARGO_BIN_EXE_vicinity"))
+        .args(line.split_whitespace())
+        .current_dir(folder)
+        .output()
+        .unwrap()
 }
 
 fn json_in(folder: &Path, line: &str) -> Value {
     let output = run_in(folder, &format!("{line} --json"));
-    assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success(),
+        "{line}: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     serde_json::from_slice(&output.stdout).unwrap()
 }
 

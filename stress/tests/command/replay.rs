@@ -12,7 +12,10 @@ use crate::{Desk, tracking};
 fn the_demo_prints_a_verified_saving() {
     let output = Desk::new().run("demo");
     let text = String::from_utf8(output.stdout).unwrap();
-    assert!(output.status.success() && text.contains("a saving of") && text.contains("Verified"), "{text}");
+    assert!(
+        output.status.success() && text.contains("a saving of") && text.contains("Verified"),
+        "{text}"
+    );
 }
 
 #[test]
@@ -22,7 +25,9 @@ fn events_are_as_worked_out_by_hand() {
     let rows = "0,a,0,0,w\n0,b,20,0,w\n0,c,0,-6,w\n1,a,0,0,w\n1,c,0,-6,v\n2,a,0,0,w\n2,b,0,0,w\n2,c,0,-6,w\n3,a,0,0,w\n3,b,0,0,w\n";
     desk.write("hand.csv", &format!("t,id,x,y,world\n{rows}"));
     for source in ["client", "server"] {
-        let run = desk.json(&format!("replay hand.csv --ally-distance 10 --source {source} --events out.csv"));
+        let run = desk.json(&format!(
+            "replay hand.csv --ally-distance 10 --source {source} --events out.csv"
+        ));
         let expected = "t,event,subject,object\n0,near,a,c\n1,near,a,b\n1,far,a,c\n2,near,a,c\n2,near,b,c\n3,far,a,c\n3,far,b,c\n";
         assert_eq!(desk.read("out.csv"), expected);
         assert!(run["players"] == 3 && run["epochs"] == 4 && run["mismatches"].is_null());
@@ -33,15 +38,22 @@ fn events_are_as_worked_out_by_hand() {
 fn events_do_not_depend_on_source_policy_link_or_threads() {
     let desk = Desk::new();
     let events = |flags: &str| {
-        let queries = "--ally-distance 40 --ally-margin 3 --parties parties.csv --places places.csv";
-        let run = desk.json(&format!("replay match.csv {queries} --verify --events out.csv {flags}"));
+        let queries =
+            "--ally-distance 40 --ally-margin 3 --parties parties.csv --places places.csv";
+        let run = desk.json(&format!(
+            "replay match.csv {queries} --verify --events out.csv {flags}"
+        ));
         assert_eq!(run["mismatches"], 0);
         desk.read("out.csv")
     };
     let expected = events("--source server");
     assert!(expected.lines().count() > 100);
     for policy in ["periodic", "fmd", "rmd", "cmd", "eps", "auto"] {
-        assert_eq!(events(&format!("--policy {policy} --threads 1")), expected, "{policy}");
+        assert_eq!(
+            events(&format!("--policy {policy} --threads 1")),
+            expected,
+            "{policy}"
+        );
     }
     assert_eq!(events("--threads 3 --latency 100 --jitter 50"), expected);
 }
@@ -50,12 +62,26 @@ fn events_do_not_depend_on_source_policy_link_or_threads() {
 fn the_counts_add_up_as_promised() {
     let desk = Desk::new();
     for policy in ["periodic", "rmd", "eps", "auto"] {
-        let run = desk.json(&format!("bots --players 200 --epochs 30 --ally-distance 80 --policy {policy}"));
+        let run = desk.json(&format!(
+            "bots --players 200 --epochs 30 --ally-distance 80 --policy {policy}"
+        ));
         let count = |kind: &str| run["messages"][kind].as_f64().unwrap();
-        assert_eq!(count("tracking"), count("updates") + count("probes") + count("replies") + count("regions"));
-        assert_eq!(count("total"), count("tracking") + count("notifications") + count("link"));
-        assert_eq!(count("notifications"), 2.0 * run["events"].as_f64().unwrap());
-        assert!(run["bytes"]["up"].as_f64() > Some(10.0 * count("updates")) && run["tick_ms"]["p99"].is_f64());
+        assert_eq!(
+            count("tracking"),
+            count("updates") + count("probes") + count("replies") + count("regions")
+        );
+        assert_eq!(
+            count("total"),
+            count("tracking") + count("notifications") + count("link")
+        );
+        assert_eq!(
+            count("notifications"),
+            2.0 * run["events"].as_f64().unwrap()
+        );
+        assert!(
+            run["bytes"]["up"].as_f64() > Some(10.0 * count("updates"))
+                && run["tick_ms"]["p99"].is_f64()
+        );
         match policy {
             "periodic" => assert_eq!(tracking(&run), 200.0 * 30.0),
             "auto" => assert!(count("replies") < count("probes")),
@@ -74,9 +100,18 @@ fn bad_input_exits_with_2_and_names_the_cause() {
         ("replay absent.csv", &["absent.csv"][..]),
         ("replay column.csv", &["column.csv", "y"]),
         ("replay number.csv", &["number.csv", "3", "oops"]),
-        ("replay match.csv --ally-file negative.csv", &["negative.csv", "2", "-3"]),
-        ("replay match.csv --ally-distance -1", &["--ally-distance", "-1"]),
-        ("replay match.csv --ally-distance NaN", &["--ally-distance", "NaN"]),
+        (
+            "replay match.csv --ally-file negative.csv",
+            &["negative.csv", "2", "-3"],
+        ),
+        (
+            "replay match.csv --ally-distance -1",
+            &["--ally-distance", "-1"],
+        ),
+        (
+            "replay match.csv --ally-distance NaN",
+            &["--ally-distance", "NaN"],
+        ),
         ("replay match.csv --policy best", &["best", "eps"]),
         ("replay match.csv --alpha 1", &["alpha"]),
         ("replay match.csv --plane xz", &["z column"]),
@@ -84,17 +119,26 @@ fn bad_input_exits_with_2_and_names_the_cause() {
     ];
     for (line, causes) in cases {
         let message = desk.refusal(line);
-        assert!(causes.iter().all(|cause| message.contains(cause)), "{line}: {message}");
+        assert!(
+            causes.iter().all(|cause| message.contains(cause)),
+            "{line}: {message}"
+        );
     }
 }
 
 #[test]
 fn ids_that_the_trace_lacks_are_one_warning() {
     let desk = Desk::new();
-    desk.write("more.csv", &(desk.read("allies.csv") + "ana,ghost\nghost,wraith\n"));
+    desk.write(
+        "more.csv",
+        &(desk.read("allies.csv") + "ana,ghost\nghost,wraith\n"),
+    );
     let output = desk.run("replay match.csv --ally-file more.csv --ally-distance 40");
     let warnings = String::from_utf8(output.stderr).unwrap();
-    assert!(output.status.success() && warnings.lines().count() == 1 && warnings.contains("wraith"), "{warnings}");
+    assert!(
+        output.status.success() && warnings.lines().count() == 1 && warnings.contains("wraith"),
+        "{warnings}"
+    );
 }
 
 /// A real server whose events are tampered with in one epoch.
@@ -123,12 +167,26 @@ impl Host for Faulty<'_> {
 #[test]
 fn verify_catches_a_lost_a_repeated_and_a_late_event() {
     let is_wrong = |tamper| {
-        let mut options = RunOptions { verify: true, ..RunOptions::default() };
+        let mut options = RunOptions {
+            verify: true,
+            ..RunOptions::default()
+        };
         options.queries.allies.ally_distance = Some(200.0);
-        let crowd = BotOptions { players: 300, epochs: 10, ..BotOptions::default() };
+        let crowd = BotOptions {
+            players: 300,
+            epochs: 10,
+            ..BotOptions::default()
+        };
         let mut bots = Bots::new(&crowd, 1, 1.0, &options.files).unwrap();
         let setup = Setup::new(&options, bots.cast(), Some(&bots)).unwrap();
-        run::play(&setup, &mut bots, &mut Faulty(Game::new(&setup).unwrap(), tamper), Vec::new()).unwrap().is_wrong()
+        run::play(
+            &setup,
+            &mut bots,
+            &mut Faulty(Game::new(&setup).unwrap(), tamper),
+            Vec::new(),
+        )
+        .unwrap()
+        .is_wrong()
     };
     assert!(!is_wrong(|_| {}));
     assert!(is_wrong(|changes| _ = changes.remove(0)));

@@ -54,30 +54,57 @@ impl Game {
     fn new(policy: Policy, latency: u64, players: usize) -> Self {
         let mut settings = Settings::default();
         settings.policy = policy;
-        (settings.epoch, settings.latency) = (Duration::from_millis(TICKS), Duration::from_millis(latency));
+        (settings.epoch, settings.latency) =
+            (Duration::from_millis(TICKS), Duration::from_millis(latency));
         let clients = vec![Client::new(settings.terms()); players];
         let mut server = Server::new(settings).unwrap();
         for id in 0..players {
             server.add_player(PlayerId(id as u64)).unwrap();
         }
-        let players = vec![Player { at: [0.0; 3], source: Some(Source::Client), world: 0 }; players];
+        let players = vec![
+            Player {
+                at: [0.0; 3],
+                source: Some(Source::Client),
+                world: 0
+            };
+            players
+        ];
         let (up, down, events) = Default::default();
-        Self { server, clients, players, latency, tick: 0, up, down, deaf: None, events }
+        Self {
+            server,
+            clients,
+            players,
+            latency,
+            tick: 0,
+            up,
+            down,
+            deaf: None,
+            events,
+        }
     }
 
     fn ally(&mut self, a: u32, b: u32, distance: f32) {
-        self.server.add_alliance(Slot(a), Slot(b), Nearness::new(distance, 0.0).unwrap()).unwrap();
+        self.server
+            .add_alliance(Slot(a), Slot(b), Nearness::new(distance, 0.0).unwrap())
+            .unwrap();
     }
 
     fn epoch(&mut self) {
-        for ((player, client), slot) in self.players.iter().zip(&mut self.clients).zip((0..).map(Slot)) {
-            self.server.set_player(slot, player.source, WorldId(player.world));
+        for ((player, client), slot) in self
+            .players
+            .iter()
+            .zip(&mut self.clients)
+            .zip((0..).map(Slot))
+        {
+            self.server
+                .set_player(slot, player.source, WorldId(player.world));
             if player.source == Some(Source::Server) {
                 self.server.set_position(slot, player.at).unwrap();
             }
             let at = (player.source == Some(Source::Client)).then_some(player.at);
             let sent = client.sample(Epoch(self.tick / TICKS), at);
-            self.up.extend(sent.map(|up| (self.tick + self.latency, slot, up)));
+            self.up
+                .extend(sent.map(|up| (self.tick + self.latency, slot, up)));
         }
         for _ in 0..TICKS {
             self.server.detect(Duration::from_millis(self.tick));
@@ -90,14 +117,24 @@ impl Game {
             self.server.settle(&Serial);
             self.exchange();
             let changes = self.server.drain_ally_changes();
-            self.events.extend(changes.map(|change| (change.epoch.0, change.players.map(|slot| slot.0), change.near)));
+            self.events.extend(changes.map(|change| {
+                (
+                    change.epoch.0,
+                    change.players.map(|slot| slot.0),
+                    change.near,
+                )
+            }));
             self.tick += 1;
         }
     }
 
     fn exchange(&mut self) {
         let (now, arrival) = (self.tick, self.tick + self.latency);
-        self.down.extend(self.server.drain_messages().map(|(slot, down)| (arrival, slot, down)));
+        self.down.extend(
+            self.server
+                .drain_messages()
+                .map(|(slot, down)| (arrival, slot, down)),
+        );
         while let Some((_, slot, down)) = self.down.pop_front_if(|message| message.0 <= now) {
             if self.deaf != Some(slot) {
                 let response = self.clients[slot.index()].receive(through_the_wire(&down));
@@ -114,12 +151,22 @@ impl Game {
     fn near_at(&self, epoch: u64) -> BTreeSet<[u32; 2]> {
         let mut near = BTreeSet::new();
         for &(_, pair, on) in self.events.iter().filter(|event| event.0 <= epoch) {
-            assert!(if on { near.insert(pair) } else { near.remove(&pair) }, "an event changed nothing");
+            assert!(
+                if on {
+                    near.insert(pair)
+                } else {
+                    near.remove(&pair)
+                },
+                "an event changed nothing"
+            );
         }
         near
     }
 
     fn tracking(&self) -> u64 {
-        [Kind::Update, Kind::Probe, Kind::Reply, Kind::Region].map(|kind| self.server.tally(kind)).iter().sum()
+        [Kind::Update, Kind::Probe, Kind::Reply, Kind::Region]
+            .map(|kind| self.server.tally(kind))
+            .iter()
+            .sum()
     }
 }

@@ -25,10 +25,25 @@ fn the_published_rules_scale_the_radius_as_their_papers_say() {
         let mut client = Client::new(settings.terms());
         client.sample(Epoch(0), Some([0.0; 3]));
         for ((epoch, x), radius) in (1..).map(Epoch).zip([10.0, 100.0, 190.0, 280.0]).zip(radii) {
-            assert_eq!(client.sample(epoch, Some([x, 0.0, 0.0])).is_some(), epoch.0 <= 2);
-            let reply = client.receive(Down::Probe(Probe { epoch, shrink: true })).send;
-            assert_eq!(reply.is_some(), epoch.0 > 2, "a player reports once in an epoch");
-            assert!((client.radius(epoch) - radius).abs() < 1e-5, "{method:?} in {epoch:?}");
+            assert_eq!(
+                client.sample(epoch, Some([x, 0.0, 0.0])).is_some(),
+                epoch.0 <= 2
+            );
+            let reply = client
+                .receive(Down::Probe(Probe {
+                    epoch,
+                    shrink: true,
+                }))
+                .send;
+            assert_eq!(
+                reply.is_some(),
+                epoch.0 > 2,
+                "a player reports once in an epoch"
+            );
+            assert!(
+                (client.radius(epoch) - radius).abs() < 1e-5,
+                "{method:?} in {epoch:?}"
+            );
         }
     }
 }
@@ -38,7 +53,10 @@ fn the_published_rules_scale_the_radius_as_their_papers_say() {
 fn eps_settles_four_pairs_with_two_probes_where_rmd_takes_four() {
     for (method, probes) in [(Method::Eps, 2), (Method::Rmd, 4)] {
         let mut game = Game::new(Policy::new(method, 1.0), 0, 4);
-        for (index, [x, y]) in [[0.0, 0.0], [11.5, 0.0], [11.5, 11.5], [0.0, 11.5]].into_iter().enumerate() {
+        for (index, [x, y]) in [[0.0, 0.0], [11.5, 0.0], [11.5, 11.5], [0.0, 11.5]]
+            .into_iter()
+            .enumerate()
+        {
             game.players[index].at = [x, y, 0.0];
             game.ally(index as u32, (index as u32 + 1) % 4, 10.0);
         }
@@ -60,7 +78,11 @@ fn crowd(policy: Policy, scale: f32, jumps: f64) -> Game {
             let jump = epoch == 0 || rng.random_bool(jumps);
             for k in 0..2 {
                 velocity[k] = 0.9 * velocity[k] + rng.random_range(-0.3..0.3) - 2e-4 * at[k];
-                at[k] = if jump { rng.random_range(-60.0..60.0) } else { at[k] + velocity[k] };
+                at[k] = if jump {
+                    rng.random_range(-60.0..60.0)
+                } else {
+                    at[k] + velocity[k]
+                };
                 player.at[k] = scale * at[k];
             }
         }
@@ -91,10 +113,18 @@ fn auto_spends_by_the_stated_costs() {
     for [up, down] in [[1.0, 10.0], [10.0, 1.0]] {
         let bill = |costs| {
             let server = crowd(Policy::default().with_costs(costs), 1.0, 0.0).server;
-            let count = |kinds: [Kind; 2]| kinds.map(|kind| server.tally(kind) as f32).iter().sum::<f32>();
+            let count = |kinds: [Kind; 2]| {
+                kinds
+                    .map(|kind| server.tally(kind) as f32)
+                    .iter()
+                    .sum::<f32>()
+            };
             up * count([Kind::Update, Kind::Reply]) + down * count([Kind::Probe, Kind::Region])
         };
         let (stated, default) = (bill(Costs::new(up, down, 0.0)), bill(Costs::default()));
-        assert!(stated < default, "{up} up and {down} down cost {stated}, and {default} unstated");
+        assert!(
+            stated < default,
+            "{up} up and {down} down cost {stated}, and {default} unstated"
+        );
     }
 }
