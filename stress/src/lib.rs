@@ -14,3 +14,4 @@ pub mod movement;
 pub mod queries;
 pub mod report;
 pub mod run;
+pub mod study;

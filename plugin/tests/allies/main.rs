@@ -77,7 +77,9 @@ impl Game {
 
     fn near(&mut self, player: Entity) -> Vec<Entity> {
         self.world()
-            .run_system_once(move |vicinity: Vicinity| vicinity.near_allies(player).collect())
+            .run_system_once(move |vicinity: Vicinity| {
+                vicinity.near_allies(player).collect::<Vec<_>>()
+            })
             .unwrap()
     }
 

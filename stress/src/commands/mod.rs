@@ -28,6 +28,10 @@ enum Command {
     Replay(play::ReplayArgs),
     /// Run simulated players
     Bots(play::BotsArgs),
+    /// Run every policy on the same movement
+    Compare(crate::study::CompareArgs),
+    /// Predict messages from the papers' cost models, and check the prediction
+    Estimate(crate::study::EstimateArgs),
     /// Show what is understood of a file
     Inspect(inspect::Args),
     /// Time the plugin beside the baselines
@@ -40,6 +44,8 @@ pub fn main() -> ExitCode {
         Command::Demo(args) => play::demo(args),
         Command::Replay(args) => play::replay(&args),
         Command::Bots(args) => play::bots(&args),
+        Command::Compare(args) => crate::study::compare(&args),
+        Command::Estimate(args) => crate::study::estimate(&args),
         Command::Inspect(args) => inspect::run(&args).map(|()| ExitCode::SUCCESS),
         Command::Bench(args) => crate::bench::run(args),
     };

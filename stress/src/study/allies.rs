@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use bevy_app::{App, Update};
 use bevy_ecs::prelude::*;
 use bevy_math::Vec3;
@@ -127,7 +127,8 @@ pub fn bench_allies(args: &AllyBenchArgs) -> Result<ExitCode> {
     let [mut ours, mut theirs] = [TickTimes::default(), TickTimes::default()];
     for epoch in 0..args.bots.epochs {
         let (samples, mut played) = (
-            bots.next_epoch()?.context("the bots stopped early")?,
+            bots.next_epoch()?
+                .ok_or_else(|| anyhow!("the bots stopped early"))?,
             Played::default(),
         );
         game.play(epoch, samples, &mut played)?;

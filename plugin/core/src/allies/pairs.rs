@@ -41,7 +41,7 @@ impl Pair {
             } else if a.is_client() | b.is_client() {
                 return keep;
             }
-        } else if !(a.is_client() && b.is_client()) && !view.owns(self.ends) {
+        } else if !(a.is_client() && b.is_client() || view.owns(self.ends)) {
             return keep;
         } else if !a.shares_world(b) {
             return Verdict::Sure(false, Sleep::FOREVER);
