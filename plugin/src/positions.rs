@@ -7,11 +7,12 @@ use bevy_ecs::schedule::InternedScheduleLabel;
 use bevy_ecs::system::SystemParam;
 use bevy_math::Vec3;
 use bevy_transform::components::Transform;
+use smallvec::SmallVec;
 
 use crate::axes::Axes;
 use crate::engine::Engine;
 use crate::players::{ClientOwned, Handle, Tracked};
-use crate::stages::Step;
+use crate::stages::{Pool, Step};
 
 /// A chain of parents this long is taken to be a cycle.
 const MAX_DEPTH: usize = 1024;
@@ -60,17 +61,34 @@ type Others<'w, 's> = Query<
 
 fn read(mut engine: ResMut<Engine>, roots: Roots, others: Others, positions: WorldPositions) {
     let engine = &mut *engine;
+    let tables: SmallVec<[_; 4]> = roots
+        .contiguous_iter()
+        .expect("every component in the query is stored in tables")
+        .collect();
+    let (server, slot) = (&mut engine.server, |handle: &Handle| handle.0);
     // One loop per choice of axes keeps the choice out of the loop.
-    match engine.axes {
-        Axes::Xy => roots
-            .iter()
-            .for_each(|(handle, local)| place(engine, handle, Axes::Xy, local.translation)),
-        Axes::Xz => roots
-            .iter()
-            .for_each(|(handle, local)| place(engine, handle, Axes::Xz, local.translation)),
-        Axes::Xyz => roots
-            .iter()
-            .for_each(|(handle, local)| place(engine, handle, Axes::Xyz, local.translation)),
+    let errors = match engine.axes {
+        Axes::Xy => server.set_positions(
+            &tables,
+            slot,
+            |local| Axes::Xy.project(local.translation),
+            &Pool,
+        ),
+        Axes::Xz => server.set_positions(
+            &tables,
+            slot,
+            |local| Axes::Xz.project(local.translation),
+            &Pool,
+        ),
+        Axes::Xyz => server.set_positions(
+            &tables,
+            slot,
+            |local| Axes::Xyz.project(local.translation),
+            &Pool,
+        ),
+    };
+    for (slot, error) in errors {
+        engine.accept::<()>(engine.entity(slot), Err(error));
     }
     for (entity, handle) in &others {
         match positions.of(entity) {
@@ -81,7 +99,6 @@ fn read(mut engine: ResMut<Engine>, roots: Roots, others: Others, positions: Wor
     }
 }
 
-#[inline(always)]
 fn place(engine: &mut Engine, handle: &Handle, axes: Axes, at: Vec3) {
     if let Err(error) = engine.server.set_position(handle.0, axes.project(at)) {
         engine.accept::<()>(engine.entity(handle.0), Err(error));

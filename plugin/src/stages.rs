@@ -123,19 +123,22 @@ where
 }
 
 /// Bevy's compute pool, if the app has one.
-struct Pool;
+pub(crate) struct Pool;
 
 impl Workers for Pool {
     fn threads(&self) -> usize {
         ComputeTaskPool::try_get().map_or(1, |pool| pool.thread_num().max(1))
     }
 
-    fn run(&self, jobs: Vec<Job<'_>>) {
+    fn run(&self, mut jobs: Vec<Job<'_>>) {
         match ComputeTaskPool::try_get() {
             Some(pool) if jobs.len() > 1 && pool.thread_num() > 1 => {
+                // This thread is awake already, so it takes a job too.
+                let own = jobs.split_off(jobs.len() - 1);
                 pool.scope(|scope| {
                     jobs.into_iter()
-                        .for_each(|job| scope.spawn(async move { job() }))
+                        .for_each(|job| scope.spawn(async move { job() }));
+                    Serial.run(own);
                 });
             }
             _ => Serial.run(jobs),

@@ -2,7 +2,7 @@
 
 use bevy_ecs::prelude::*;
 use vicinity_core::ids::Epoch;
-use vicinity_core::sight::{SightChange, SightEvent};
+use vicinity_core::sight::{BandChange, SetChange};
 
 use super::Sense;
 use crate::engine::{Engine, Vicinity};
@@ -93,7 +93,7 @@ impl Vicinity<'_> {
     }
 }
 
-/// Changes are sorted by kind this many at a time.
+/// Changes are sorted into entries and exits this many at a time.
 const BATCH: usize = 256;
 
 pub(super) fn announce(
@@ -102,54 +102,63 @@ pub(super) fn announce(
     mut unseen: MessageWriter<Unseen>,
     mut banded: MessageWriter<InBand>,
 ) {
-    let parts = |change: &SightChange| {
-        (
-            engine.entity(change.looker),
-            engine.entity(change.target),
-            Sense(change.sense),
-            change.epoch,
-        )
-    };
-    for changes in engine.server.sight_changes().chunks(BATCH) {
-        // Entries and exits come at random, so a branch on each would be mispredicted half the time.
-        let (mut entries, mut exits, mut counts) = ([0u8; BATCH], [0u8; BATCH], [0; 2]);
-        for (place, change) in changes.iter().enumerate() {
-            (entries[counts[0] % BATCH], exits[counts[1] % BATCH]) = (place as u8, place as u8);
-            counts[0] += usize::from(matches!(change.event, SightEvent::Seen));
-            counts[1] += usize::from(matches!(change.event, SightEvent::Unseen));
-        }
-        let at = |&place: &u8| parts(&changes[usize::from(place)]);
-        seen.write_batch(entries[..counts[0]].iter().map(at).map(
-            |(looker, target, sense, epoch)| Seen {
-                looker,
-                target,
-                sense,
-                epoch,
-            },
-        ));
-        unseen.write_batch(exits[..counts[1]].iter().map(at).map(
-            |(looker, target, sense, epoch)| Unseen {
-                looker,
-                target,
-                sense,
-                epoch,
-            },
-        ));
-        if counts[0] + counts[1] < changes.len() {
-            banded.write_batch(changes.iter().filter_map(|change| {
-                let SightEvent::InBand(band) = change.event else {
-                    return None;
-                };
-                let (looker, target, sense, epoch) = parts(change);
-                Some(InBand {
+    for changes in engine.server.take_sight_changes() {
+        let (epoch, mut sets) = (changes.epoch, changes.sets());
+        let parts = |change: &SetChange| {
+            (
+                engine.entity(change.looker),
+                engine.entity(change.target),
+                Sense(change.sense),
+            )
+        };
+        let mut sorted = [[SetChange::default(); BATCH]; 2];
+        loop {
+            // Entries and exits come at random, so a branch on each would often be mispredicted.
+            let (mut exits, mut entries) = (0, 0);
+            for change in sets.by_ref().take(BATCH) {
+                (sorted[0][exits % BATCH], sorted[1][entries % BATCH]) = (change, change);
+                (exits, entries) = (
+                    exits + usize::from(!change.seen),
+                    entries + usize::from(change.seen),
+                );
+            }
+            if exits + entries == 0 {
+                break;
+            }
+            unseen.write_batch(sorted[0][..exits].iter().map(parts).map(
+                |(looker, target, sense)| Unseen {
                     looker,
                     target,
                     sense,
+                    epoch,
+                },
+            ));
+            seen.write_batch(sorted[1][..entries].iter().map(parts).map(
+                |(looker, target, sense)| Seen {
+                    looker,
+                    target,
+                    sense,
+                    epoch,
+                },
+            ));
+        }
+        banded.write_batch(changes.bands.iter().map(
+            |&BandChange {
+                 looker,
+                 target,
+                 sense,
+                 band,
+                 ..
+             }| {
+                let (looker, target) = (engine.entity(looker), engine.entity(target));
+                InBand {
+                    looker,
+                    target,
+                    sense: Sense(sense),
                     band,
                     epoch,
-                })
-            }));
-        }
+                }
+            },
+        ));
     }
-    engine.server.drain_sight_changes();
 }

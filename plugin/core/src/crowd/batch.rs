@@ -1,5 +1,6 @@
 //! The stored answers: for each block of lookers, its nearby targets and who sees each.
 
+use super::balls::Ball;
 use super::lanes::{LANES, ones};
 use super::member::Range;
 
@@ -39,6 +40,8 @@ pub(super) struct Batch {
     pub(super) wary: bool,
     /// How many more special entries may be added before a refresh is cheaper.
     pub(super) room: isize,
+    /// If its lanes are all in one world, a ball that held their ranges when it was made.
+    pub(super) bounds: Option<Ball>,
     /// How far from its first block the targets lay.
     pub(super) span: f32,
 }

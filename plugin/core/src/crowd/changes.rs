@@ -1,6 +1,9 @@
 //! A tick's events, packed so that sorting numbers puts them in their canonical order.
 
-use super::sort;
+use super::{MAX_RANGES, MAX_SLOTS, sort};
+
+/// A long list of changes is freed in parts of this many.
+const PART: usize = 1 << 22;
 
 /// A target came into, or went out of, one of a looker's ranges.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -13,6 +16,55 @@ pub struct Change {
     pub target: u32,
     /// Whether it is seen now.
     pub entered: bool,
+}
+
+/// Changes in order of looker, range and target, at eight bytes each: a large crowd's first tick
+/// has tens of millions.
+#[derive(Debug, Default)]
+pub struct Changes {
+    pub(super) packing: Packing,
+    pub(super) packed: Vec<u64>,
+}
+
+impl Changes {
+    /// Each change, in order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Change> + Clone + '_ {
+        self.packed
+            .iter()
+            .map(|&packed| self.packing.unpack(packed))
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.packed.is_empty()
+    }
+
+    /// Splits a long list, so that a reader who drops each part frees memory as it goes.
+    pub fn into_parts(mut self) -> impl Iterator<Item = Self> {
+        let mut later = Vec::new();
+        while self.packed.len() > PART {
+            let packed = self.packed.split_off(self.packed.len() - PART);
+            self.packed.shrink_to_fit();
+            later.push(Self {
+                packing: self.packing,
+                packed,
+            });
+        }
+        std::iter::once(self).chain(later.into_iter().rev())
+    }
+}
+
+impl FromIterator<Change> for Changes {
+    /// Sorts them.
+    fn from_iter<I: IntoIterator<Item = Change>>(changes: I) -> Self {
+        let packing = Packing::new(MAX_SLOTS as usize, MAX_RANGES);
+        let pack = |change: Change| {
+            packing.pack(change.looker, change.range, change.target, change.entered)
+        };
+        let mut packed: Vec<u64> = changes.into_iter().map(pack).collect();
+        packed.sort_unstable();
+        Self { packing, packed }
+    }
 }
 
 /// The widths of the fields of a packed [`Change`]. Narrow fields save sorting passes.

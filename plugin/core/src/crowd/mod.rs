@@ -31,9 +31,9 @@ mod tick;
 use fearless_simd::Level;
 
 pub(crate) use self::balls::{Ball, Balls};
-pub use self::changes::Change;
+pub use self::changes::{Change, Changes};
 pub use self::member::{MAX_RANGES, Member, Presence, Range};
-use self::{index::Item, roster::Roster, scene::Scene, scene::Scratch, sort::Curve};
+use self::{batch::Home, index::Item, roster::Roster, scene::Scene, scene::Scratch, sort::Curve};
 
 /// Slots are below this, so that a [`Change`] packs into 64 bits.
 pub const MAX_SLOTS: u32 = 1 << 28;
@@ -108,17 +108,14 @@ impl Crowd {
         self.len == 0
     }
 
-    /// What the last tick changed, in order of looker, range and target.
-    pub fn changes(&self) -> impl ExactSizeIterator<Item = Change> + Clone + '_ {
-        let packing = self.scene.packing;
-        self.changes
-            .iter()
-            .map(move |&packed| packing.unpack(packed))
+    fn home(&self, looker: u32, range: u8) -> Option<Home> {
+        self.roster
+            .home(self.scene.seats.find(looker)?, range.into())
     }
 
     /// The slots that one range of `looker` saw at the last tick, in no particular order.
     pub fn seen(&self, looker: u32, range: u8) -> impl Iterator<Item = u32> + '_ {
-        let home = self.roster.home(looker, range.into());
+        let home = self.home(looker, range);
         let seats = home
             .into_iter()
             .flat_map(|home| self.roster.batches[home.batch()].seen(home));
@@ -127,7 +124,7 @@ impl Crowd {
 
     /// Like [`seen`](Self::seen), with those whom the range's limit leaves out.
     pub fn in_range(&self, looker: u32, range: u8) -> impl Iterator<Item = u32> + '_ {
-        let home = self.roster.home(looker, range.into());
+        let home = self.home(looker, range);
         let seats = home
             .into_iter()
             .flat_map(|home| self.roster.batches[home.batch()].in_range(home));
@@ -136,10 +133,7 @@ impl Crowd {
 
     /// Whether one range of `looker` saw `target` at the last tick.
     pub fn sees(&self, looker: u32, range: u8, target: u32) -> bool {
-        let found = self
-            .roster
-            .home(looker, range.into())
-            .zip(self.scene.seats.find(target));
+        let found = self.home(looker, range).zip(self.scene.seats.find(target));
         found.is_some_and(|(home, target)| {
             self.roster.batches[home.batch()]
                 .seen(home)

@@ -2,10 +2,12 @@
 
 use fearless_simd::{f32x16, prelude::*, u16x32};
 
+use super::balls::Ball;
 use super::batch::{Batch, Block, Eyes, Home, MASKS, STRIDE, Special, TIERS};
 use super::index::Search;
-use super::lanes::{LANES, Points, TINY, floats, ones};
+use super::lanes::{ERROR, LANES, Points, TINY, TINY_DISTANCE, floats, ones};
 use super::member::{Presence, Range};
+use super::motion::step_squared;
 use super::scene::{Scene, Scratch};
 use super::seats::NOWHERE;
 
@@ -52,6 +54,11 @@ pub(super) fn fill<S: Simd>(
     batch.wary = false;
     (batch.born, batch.life, batch.fresh) = (scene.pace.odometer, scene.pace.life(), true);
     (batch.alive, batch.ranked, batch.fixed) = (lanes.len(), lanes[0].ranked, lanes[0].range.fixed);
+    batch.bounds = if batch.life > 0.0 {
+        bounds(scene, lanes)
+    } else {
+        None
+    };
     let world = |lane: &Lane| scene.seats.info[lane.seat as usize].world;
     for lanes in lanes
         .chunk_by(|a, b| world(a) == world(b))
@@ -94,6 +101,24 @@ pub(super) fn fill<S: Simd>(
             .sum::<usize>();
     batch.room = (listed / 2 + LANES * batch.blocks.len()) as isize;
     batch.near.resize(batch.near.len() + MASKS, 0);
+}
+
+fn bounds(scene: &Scene, lanes: &[Lane]) -> Option<Ball> {
+    let (at, info) = (&scene.seats.at, &scene.seats.info);
+    let middle = lanes[lanes.len() / 2].seat as usize;
+    let (mut farthest, mut reach, mut one_world) = (0.0, 0.0, true);
+    for lane in lanes {
+        farthest = f32::max(farthest, step_squared(at[middle], at[lane.seat as usize]));
+        reach = f32::max(reach, lane.range.radius + lane.range.margin);
+        one_world &= info[lane.seat as usize].world == info[middle].world;
+    }
+    let radius = (farthest.sqrt() + reach) * (1.0 + ERROR) + 2.0 * TINY_DISTANCE;
+    one_world.then_some(Ball {
+        number: 0,
+        world: info[middle].world,
+        at: at[middle],
+        radius,
+    })
 }
 
 /// Lists everyone who can come into range while the block lives, marking each with its place.

@@ -2,6 +2,7 @@
 
 use fearless_simd::{f32x16, prelude::*, u16x32, u32x16};
 
+use super::balls::Ball;
 use super::batch::{Batch, Block, Eyes, MASKS, STRIDE, Special, TIERS};
 use super::index::Search;
 use super::lanes::{
@@ -40,7 +41,26 @@ pub(super) fn batch<S: Simd>(simd: S, scene: &Scene, batch: &mut Batch, scratch:
     // The news holds positions from the last tick, when the batch had a step more to live.
     let slack = (2.0 * (batch.life + scene.pace.step) * (1.0 + 1e-4) - closed_in).max(0.0);
     let moved = fresh || scene.pace.step > 0.0;
-    let has_news = !fresh && !scene.news.is_empty();
+    let mut has_news = !fresh && !scene.news.is_empty();
+    if has_news
+        && let Some(Ball {
+            world, at, radius, ..
+        }) = batch.bounds
+    {
+        scratch.found.clear();
+        scene.news.around(
+            simd,
+            world,
+            at,
+            radius + closed_in + slack,
+            0.0,
+            &mut scratch.found,
+        );
+        has_news = !scratch.found.is_empty();
+    }
+    if !moved && !has_news {
+        return;
+    }
     for (block, eyes) in batch.blocks.iter_mut().zip(&batch.eyes) {
         if block.alive == 0 {
             continue;

@@ -14,7 +14,7 @@ use crate::workers::Workers;
 #[derive(Debug, Default)]
 pub(super) struct Roster {
     pub(super) batches: Vec<Batch>,
-    /// By range index, then by slot.
+    /// By range index, then by seat.
     homes: Vec<Vec<Home>>,
     /// The ranges that need a new block in this tick.
     pub(super) homeless: Vec<Lane>,
@@ -50,24 +50,18 @@ impl Roster {
         self.homes.len()
     }
 
-    pub(super) fn home(&self, slot: u32, range: usize) -> Option<Home> {
+    pub(super) fn home(&self, seat: u32, range: usize) -> Option<Home> {
         self.homes
             .get(range)?
-            .get(slot as usize)
+            .get(seat as usize)
             .copied()
             .filter(|&home| home != Home::NONE)
     }
 
     /// Gives a member exactly these ranges, and calls `lost` with each target of any other.
-    pub(super) fn assign(
-        &mut self,
-        slot: u32,
-        seat: u32,
-        ranges: &[Range],
-        mut lost: impl FnMut(u8, u32),
-    ) {
+    pub(super) fn assign(&mut self, seat: u32, ranges: &[Range], mut lost: impl FnMut(u8, u32)) {
         for index in 0..self.homes.len() {
-            let Some(home) = self.home(slot, index) else {
+            let Some(home) = self.home(seat, index) else {
                 continue;
             };
             if ranges.iter().all(|range| usize::from(range.index) != index) {
@@ -75,12 +69,12 @@ impl Roster {
                     .seen(home)
                     .for_each(|target| lost(index as u8, target));
                 self.release(home);
-                self.homes[index][slot as usize] = Home::NONE;
+                self.homes[index][seat as usize] = Home::NONE;
             }
         }
         for &range in ranges {
             let index = usize::from(range.index);
-            let from = self.home(slot, index);
+            let from = self.home(seat, index);
             let had_limit = from.is_some_and(|home| {
                 self.batches[home.batch()]
                     .range(home.block(), home.lane())
@@ -100,7 +94,7 @@ impl Roster {
             self.homes
                 .resize_with(self.homes.len().max(index + 1), Vec::new);
             let homes = &mut self.homes[index];
-            homes.resize(homes.len().max(slot as usize + 1), Home::NONE);
+            homes.resize(homes.len().max(seat as usize + 1), Home::NONE);
         }
     }
 
@@ -131,9 +125,9 @@ impl Roster {
     }
 
     /// Has every range of a member refreshed in this tick.
-    pub(super) fn evict(&mut self, slot: u32) {
+    pub(super) fn evict(&mut self, seat: u32) {
         for index in 0..self.homes.len() {
-            if let Some(home) = self.home(slot, index) {
+            if let Some(home) = self.home(seat, index) {
                 self.evict_lane(home);
             }
         }
@@ -147,6 +141,28 @@ impl Roster {
                     ones(self.batches[batch].blocks[block].alive)
                         .for_each(|lane| self.evict_lane(Home::new(batch, block, lane)));
                 }
+            }
+        }
+    }
+
+    /// Follows a sort of the seats, except within the batches.
+    pub(super) fn renumber(&mut self, seats: &Seats) {
+        self.homeless
+            .iter_mut()
+            .for_each(|lane| seats.renumber(&mut lane.seat));
+        for homes in self
+            .homes
+            .iter_mut()
+            .filter(|homes| homes.len() > seats.first_moved)
+        {
+            let old = homes.split_off(seats.first_moved);
+            homes.resize(seats.at.len(), Home::NONE);
+            for (mut seat, home) in (seats.first_moved as u32..)
+                .zip(old)
+                .filter(|&(_, home)| home != Home::NONE)
+            {
+                seats.renumber(&mut seat);
+                homes[seat as usize] = home;
             }
         }
     }
@@ -224,8 +240,7 @@ impl Roster {
             });
             for (place, block) in batch.blocks.iter().enumerate() {
                 for lane in ones(block.alive) {
-                    let slot = scene.seats.slots[block.seats[lane] as usize];
-                    self.homes[usize::from(block.range[lane])][slot as usize] =
+                    self.homes[usize::from(block.range[lane])][block.seats[lane] as usize] =
                         Home::new(number, place, lane);
                 }
             }

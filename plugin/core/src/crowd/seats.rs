@@ -57,7 +57,10 @@ pub(super) struct Seats {
     pub(super) still_lookers: bool,
     /// After a sort, the new place of each seat from `first_moved` on.
     moved_to: Vec<u32>,
-    first_moved: usize,
+    pub(super) first_moved: usize,
+    /// The moving seats in their next order, if that has been worked out; `ordered` seats existed then.
+    order: Vec<u32>,
+    ordered: usize,
     /// The work that misplaced still members have caused since they were last sorted.
     still_waste: usize,
     spare_at: Vec<Point>,
@@ -79,6 +82,8 @@ impl Default for Seats {
             still_lookers: false,
             moved_to: Vec::new(),
             first_moved: 1,
+            order: Vec::new(),
+            ordered: 0,
             still_waste: 0,
             spare_at: Vec::new(),
             spare_info: Vec::new(),
@@ -156,7 +161,7 @@ impl Seats {
             .filter(|seat| seat.still && !seat.gone)
             .count();
         self.still_waste += self.loose.len() + late;
-        let everyone = self.still_waste * 4 >= first_moving;
+        let everyone = self.still_waste > 0 && self.still_waste * 4 >= first_moving;
         let first = if everyone { 1 } else { first_moving };
 
         self.first_moved = first;
@@ -165,13 +170,18 @@ impl Seats {
         self.spare_at.clear();
         self.spare_info.clear();
         if everyone {
-            self.append_sorted(level, curve, first, |seat| seat.still);
+            self.find_order(level, curve, first, |seat| seat.still);
+            self.append_ordered(first);
             self.first_moving = first + self.spare_at.len();
             self.still_lookers = self.spare_info.iter().any(|seat| seat.looks);
             self.still_waste = 0;
             self.loose.clear();
         }
-        self.append_sorted(level, curve, first, |seat| !(everyone && seat.still));
+        if everyone || self.ordered == 0 {
+            self.find_order(level, curve, first, |seat| !(everyone && seat.still));
+        }
+        self.order.extend(self.ordered as u32..self.at.len() as u32);
+        self.append_ordered(first);
         self.first_unsorted = first + self.spare_at.len();
         for &seat in leaving.iter().filter(|&&seat| seat as usize >= first) {
             self.moved_to[seat as usize - first] = (first + self.spare_at.len()) as u32;
@@ -212,7 +222,16 @@ impl Seats {
         }
     }
 
-    fn append_sorted(
+    /// Works out the order for the next sort. Whatever changes meanwhile, it is only a worse order.
+    pub(super) fn order_ahead(&mut self, level: Level, curve: &mut Curve) {
+        self.find_order(level, curve, self.first_moving, |_| true);
+    }
+
+    pub(super) fn forget_order(&mut self) {
+        self.ordered = 0;
+    }
+
+    fn find_order(
         &mut self,
         level: Level,
         curve: &mut Curve,
@@ -222,11 +241,21 @@ impl Seats {
         let picked = (first as u32..)
             .zip(&self.info[first..])
             .filter(|(_, seat)| !seat.gone && pick(seat));
-        for seat in curve.sort(
+        self.order.clear();
+        self.order.extend(curve.sort(
             level,
             picked.map(|(seat, info)| (seat, info.world)),
             &self.at,
-        ) {
+        ));
+        self.ordered = self.at.len();
+    }
+
+    fn append_ordered(&mut self, first: usize) {
+        for &seat in self
+            .order
+            .iter()
+            .filter(|&&seat| !self.info[seat as usize].gone)
+        {
             self.moved_to[seat as usize - first] = (first + self.spare_at.len()) as u32;
             self.spare_at.push(self.at[seat as usize]);
             self.spare_info.push(Seat {
@@ -234,5 +263,6 @@ impl Seats {
                 ..self.info[seat as usize]
             });
         }
+        self.ordered = 0;
     }
 }

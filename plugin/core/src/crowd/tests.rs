@@ -80,7 +80,7 @@ impl Checked {
 
     /// Runs a tick, checks its events and sets, and returns how many events there were.
     fn tick(&mut self) -> usize {
-        self.crowd.tick(&self.at, &Serial);
+        let changes = self.crowd.tick(&self.at, &Serial);
         let (mut near, mut seen) = (Vec::new(), Vec::new());
         let members: Vec<_> = self
             .members
@@ -140,7 +140,7 @@ impl Checked {
                 entered: seen.contains(key),
             })
             .collect();
-        assert_eq!(self.crowd.changes().collect::<Vec<_>>(), expected);
+        assert_eq!(changes.iter().collect::<Vec<_>>(), expected);
         assert_eq!(self.crowd.len(), self.members.len());
         (self.near, self.seen) = (Relations::from_iter(near), seen);
         expected.len()
@@ -297,8 +297,7 @@ fn threads_and_instruction_sets_give_the_same_events() {
                     (i % 7) as f32 * 0.1 - 0.3
                 };
             }
-            crowd.tick(&at, &Threads(threads));
-            events.extend(crowd.changes());
+            events.extend(crowd.tick(&at, &Threads(threads)).iter());
         }
         events
     };
@@ -355,15 +354,17 @@ fn thousands_on_one_point_or_line() {
     (0..5000).for_each(|slot| {
         crowd.set(
             slot,
-            if slot % 10 == 0 {
+            if slot % 5 == 0 {
                 looker(10.0)
             } else {
                 Member::default()
             },
         )
     });
-    crowd.tick(&at, &Serial);
-    assert_eq!(crowd.changes().len(), 500 * 4999);
+    let parts: Vec<_> = crowd.tick(&at, &Serial).into_parts().collect();
+    let changes = parts.iter().flat_map(Changes::iter);
+    assert!(parts.len() > 1 && changes.clone().is_sorted());
+    assert_eq!(changes.count(), 1000 * 4999);
     assert_eq!(crowd.seen(10, 0).count(), 4999);
 
     let mut checked = Checked::of((0..5000).map(|i| [7.0, i as f32 * 2.5, 0.0]), 10.0);

@@ -2,7 +2,7 @@
 
 use fearless_simd::Simd;
 
-use super::changes::Packing;
+use super::changes::{Changes, Packing};
 use super::index::{Index, Item};
 use super::lanes::dispatch;
 use super::motion::{Motion, step_squared};
@@ -18,27 +18,29 @@ const SEATS_PER_TASK: usize = 8192;
 const ENTRIES_PER_THREAD: usize = 32768;
 /// A sweep takes at least this many seats at once, so that its blocks are full.
 const SLICE: usize = 128;
+/// The first tick reports every relation: room for more changes than this is not kept.
+const KEPT_CHANGES: usize = 1 << 19;
 /// How many members' steps decide what counts as a jump.
 const SAMPLE: usize = 128;
 
 impl Crowd {
-    /// Brings every answer up to date with `positions`, which are indexed by slot.
+    /// Brings every answer up to date with `positions`, which are indexed by slot, and returns
+    /// what changed.
     ///
     /// Every member's position must be finite. Other slots may hold anything.
     ///
     /// # Panics
     /// If a member that was just set has no position.
-    pub fn tick(&mut self, positions: &[Point], workers: &dyn Workers) {
-        self.changes.clear();
+    pub fn tick(&mut self, positions: &[Point], workers: &dyn Workers) -> Changes {
         if self.len == 0 && self.pending.is_empty() {
-            return;
+            return Changes::default();
         }
         self.scratches
             .resize_with(workers.threads().max(1), Scratch::default);
         self.admit(positions);
         self.follow(positions, workers);
         if self.news.is_empty() && self.scene.pace.step == 0.0 {
-            return;
+            return Changes::default();
         }
         self.sweep(workers);
         self.index_news();
@@ -48,6 +50,10 @@ impl Crowd {
         self.roster
             .rehouse(self.level, &self.scene, workers, &mut self.scratches);
         self.retest(workers);
+        Changes {
+            packing: self.scene.packing,
+            packed: std::mem::take(&mut self.changes),
+        }
     }
 
     /// Applies what was set and removed.
@@ -100,7 +106,7 @@ impl Crowd {
                 }
                 (None, None) => continue,
             };
-            roster.assign(slot, seat, ranges, |range, target| {
+            roster.assign(seat, ranges, |range, target| {
                 changes.push(packing.pack(slot, range, seats.info[target as usize].slot, false));
             });
         }
@@ -175,7 +181,7 @@ impl Crowd {
             let item = Item::of(seats, seat);
             self.news.extend([Item { at: was, ..item }, item]);
             seats.loosen(seat);
-            self.roster.evict(seats.info[seat as usize].slot);
+            self.roster.evict(seat);
         }
     }
 
@@ -199,6 +205,7 @@ impl Crowd {
             Plan::Everyone => {
                 pace.span = self.roster.typical_span();
                 pace.restart();
+                seats.forget_order();
                 self.sort_seats(workers);
                 self.roster.evict_batches(|_| true);
                 self.news.clear();
@@ -218,24 +225,22 @@ impl Crowd {
                 } else {
                     1
                 };
-                for area in [
-                    &seats.info[still],
-                    &seats.info[seats.first_moving..seats.first_unsorted],
-                ] {
+                for area in [still, seats.first_moving..seats.first_unsorted] {
                     let place = |share: f32| {
                         ((share * area.len() as f32).ceil() as usize)
                             .next_multiple_of(SLICE)
                             .min(area.len())
                     };
-                    for seat in area[place(share.start)..place(share.end)]
-                        .iter()
-                        .filter(|seat| seat.looks)
-                    {
-                        self.roster.evict(seat.slot);
+                    for seat in place(share.start)..place(share.end) {
+                        self.roster.evict((area.start + seat) as u32);
                     }
                 }
                 self.roster
                     .evict_batches(|batch| pace.since(batch.born) > batch.life || batch.room < 0);
+                if share.end >= 1.0 {
+                    // Half of the next tick's sorting, so that neither tick is a spike.
+                    self.scene.seats.order_ahead(self.level, &mut self.curve);
+                }
             }
         }
         self.leaving.clear();
@@ -254,10 +259,7 @@ impl Crowd {
         self.news
             .iter_mut()
             .for_each(|item| seats.renumber(&mut item.seat));
-        self.roster
-            .homeless
-            .iter_mut()
-            .for_each(|lane| seats.renumber(&mut lane.seat));
+        self.roster.renumber(seats);
 
         enum Task<'a> {
             Index(&'a mut Index, std::ops::Range<usize>),
@@ -351,18 +353,15 @@ impl Crowd {
             },
         );
         for scratch in scratches.iter_mut() {
-            if changes.is_empty() {
+            if changes.is_empty() && scratch.changes.len() > KEPT_CHANGES {
                 std::mem::swap(changes, &mut scratch.changes);
             }
             changes.append(&mut scratch.changes);
-            scratch
-                .changes
-                .shrink_to(2 * changes.len() + SEATS_PER_TASK);
+            scratch.changes.shrink_to(KEPT_CHANGES);
         }
         let spare = &mut scratches[0].spare;
         scene.packing.sort(changes, spare);
-        // The first tick reports every relation: that much room is not needed again.
-        spare.truncate(2 * changes.len() + SEATS_PER_TASK);
-        spare.shrink_to(4 * changes.len() + 2 * SEATS_PER_TASK);
+        spare.truncate(KEPT_CHANGES);
+        spare.shrink_to(KEPT_CHANGES);
     }
 }

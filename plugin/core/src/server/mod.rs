@@ -4,6 +4,7 @@ mod epochs;
 mod frame;
 mod pace;
 mod players;
+mod positions;
 mod reports;
 mod transfer;
 

@@ -166,6 +166,10 @@ impl Players {
         &self.positions
     }
 
+    pub(super) fn positions_mut(&mut self) -> &mut [Point] {
+        &mut self.positions
+    }
+
     /// Who has come, gone, or changed world or source in this tick, in ascending order.
     pub(crate) fn roster_changes(&self) -> &[Slot] {
         &self.roster

@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
+use super::BandChange;
 use super::senses::{index_of, is_band, sense_of};
 use super::watch::Watch;
-use super::{SightChange, SightEvent};
-use crate::crowd::Change;
+use crate::crowd::Changes;
 use crate::ids::Slot;
 use crate::view::{Clock, View};
 
@@ -28,16 +28,16 @@ impl Bands {
         self.redefined.push(looker);
     }
 
-    /// Appends the band of each target that is newly seen or has crossed an edge.
+    /// The band of each target that is newly seen or has crossed an edge.
     pub(super) fn publish(
         &mut self,
         view: &View,
         watch: &Watch,
-        changes: &[Change],
-        out: &mut Vec<SightChange>,
-    ) {
+        changes: &Changes,
+    ) -> Vec<BandChange> {
+        let mut out = Vec::new();
         if !self.used {
-            return;
+            return out;
         }
         let mut pairs: Vec<_> = changes
             .iter()
@@ -80,14 +80,14 @@ impl Bands {
                 .count() as u8;
             if self.announced.insert(pair, band) != Some(band) {
                 let (looker, target) = (Slot(looker), Slot(target));
-                out.push(SightChange {
+                out.push(BandChange {
                     looker,
                     target,
                     sense,
-                    event: SightEvent::InBand(band),
-                    epoch: view.epoch,
+                    band,
                 });
             }
         }
+        out
     }
 }

@@ -1,6 +1,7 @@
 //! Sight: who is within this player's own radius?
 
 mod bands;
+mod changes;
 mod cooperative;
 mod lookout;
 mod notices;
@@ -15,15 +16,14 @@ mod watch;
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
+pub use self::changes::{BandChange, SetChange, SightChanges};
 pub use self::lookout::{Candidates, Lookout};
-pub use self::notices::SightNotice;
+pub use self::notices::{SightEvent, SightNotice};
 pub(crate) use self::realms::Realms;
 pub use self::senses::{MAX_BANDS, MAX_SENSES, SenseRange};
-use self::senses::{index_of, is_band, sense_of};
+use self::senses::{index_of, is_band};
 use self::{bands::Bands, cooperative::Cooperation, watch::Definition, watch::Watch};
-use crate::crowd::{Change, Presence};
+use crate::crowd::Presence;
 use crate::error::Error;
 use crate::ids::{Epoch, Slot};
 use crate::outbox::Outbox;
@@ -33,34 +33,6 @@ use crate::room::Room;
 use crate::server::{Players, Server};
 use crate::view::View;
 
-/// What became of a target.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum SightEvent {
-    /// It has come into sight.
-    Seen,
-    /// It has gone out of sight.
-    Unseen,
-    /// It is seen, and is now in this distance band, counted from the nearest.
-    InBand(u8),
-}
-
-/// A change in what one player sees.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct SightChange {
-    /// Who looks.
-    pub looker: Slot,
-    /// Who is seen.
-    pub target: Slot,
-    /// With which of the looker's senses.
-    pub sense: u8,
-    /// What changed.
-    pub event: SightEvent,
-    /// When it happened.
-    pub epoch: Epoch,
-}
-
 /// What every player sees. A player's number in the [`Watch`] is their slot.
 #[derive(Default)]
 pub struct Sights {
@@ -69,8 +41,7 @@ pub struct Sights {
     cooperation: Cooperation,
     /// Players who are to start or stop cooperating.
     modes: BTreeMap<Slot, bool>,
-    flips: Vec<Change>,
-    changes: Vec<SightChange>,
+    changes: Vec<SightChanges>,
 }
 
 impl Server {
@@ -147,14 +118,11 @@ impl Server {
         })
     }
 
-    /// Takes the changes of sight, ordered by epoch, looker, sense and target.
-    pub fn drain_sight_changes(&mut self) -> std::vec::Drain<'_, SightChange> {
-        self.queries.sights.changes.drain(..)
-    }
-
-    /// The same changes, left in place.
-    pub fn sight_changes(&self) -> &[SightChange] {
-        &self.queries.sights.changes
+    /// Takes the changes of sight, in order of epoch.
+    pub fn take_sight_changes(&mut self) -> impl Iterator<Item = SightChanges> + use<> {
+        std::mem::take(&mut self.queries.sights.changes)
+            .into_iter()
+            .flat_map(SightChanges::into_parts)
     }
 }
 
@@ -188,8 +156,6 @@ impl Sights {
 
 impl Query for Sights {
     fn prepare(&mut self, players: &Players) {
-        // The first tick reports every relation: that much room is not needed again.
-        self.changes.shrink_to(2 * self.flips.len() + 1024);
         if self.watch.has_lookers() {
             self.definition(Slot(players.positions().len() as u32 - 1));
         }
@@ -214,35 +180,17 @@ impl Query for Sights {
     }
 
     fn publish(&mut self, view: &View, out: &mut Outbox) {
-        self.flips.clear();
-        self.watch.publish(&mut self.flips);
-        self.flips.shrink_to(4 * self.flips.len() + 1024);
-        let first = self.changes.len();
-        self.changes.reserve(self.flips.len());
-        self.changes.extend(
-            self.flips
-                .iter()
-                .filter(|flip| !is_band(flip.range))
-                .map(|flip| SightChange {
-                    looker: Slot(flip.looker),
-                    target: Slot(flip.target),
-                    sense: sense_of(flip.range),
-                    event: if flip.entered {
-                        SightEvent::Seen
-                    } else {
-                        SightEvent::Unseen
-                    },
-                    epoch: view.epoch,
-                }),
-        );
-        let plain = self.changes.len();
-        self.bands
-            .publish(view, &self.watch, &self.flips, &mut self.changes);
-        if self.changes.len() > plain {
-            self.changes[first..]
-                .sort_by_key(|change| (change.looker, change.sense, change.target));
+        let flips = self.watch.publish();
+        let bands = self.bands.publish(view, &self.watch, &flips);
+        if !flips.is_empty() || !bands.is_empty() {
+            let changes = SightChanges {
+                epoch: view.epoch,
+                flips,
+                bands,
+            };
+            self.notify(view, &changes, out);
+            self.changes.push(changes);
         }
-        self.notify(view, first, out);
         self.cooperation.publish(view, &self.watch, out);
     }
 

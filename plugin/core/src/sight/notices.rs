@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::lookout::Candidates;
-use super::{SightChange, SightEvent, Sights};
+use super::{SightChanges, Sights};
 use crate::ids::{PlayerId, Slot};
 use crate::outbox::Outbox;
 use crate::protocol::Notice;
@@ -12,6 +12,18 @@ use crate::view::View;
 
 /// The most changes in one notice, which keeps it under the size limit of a message.
 const PER_NOTICE: usize = 4000;
+
+/// What became of a target.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum SightEvent {
+    /// It has come into sight.
+    Seen,
+    /// It has gone out of sight.
+    Unseen,
+    /// It is seen, and is now in this distance band, counted from the nearest.
+    InBand(u8),
+}
 
 /// A changed answer, as a client is told it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -53,26 +65,49 @@ impl Sights {
         sense == 0 && !matches!(event, SightEvent::InBand(_)) && self.cooperation.includes(looker)
     }
 
-    /// Tells clients of the changes from `first` on.
-    pub(super) fn notify(&self, view: &View, first: usize, out: &mut Outbox) {
+    /// Tells clients of their changes, in one notice for each sense.
+    pub(super) fn notify(&self, view: &View, changes: &SightChanges, out: &mut Outbox) {
         if view.players.clients() == 0 {
             return;
         }
-        let mut list = Vec::new();
-        for changes in
-            self.changes[first..].chunk_by(|a, b| (a.looker, a.sense) == (b.looker, b.sense))
-        {
-            let SightChange { looker, sense, .. } = changes[0];
-            if view.players.source(looker) == Some(Source::Client) {
-                let told = changes
-                    .iter()
-                    .filter(|change| !self.is_predicted(looker, sense, change.event));
-                list.clear();
-                list.extend(told.map(|change| (view.id(change.target), change.event)));
-                // An id can pass from a player who left to one who came.
-                list.sort_by_key(|&(_, event)| event != SightEvent::Unseen);
-                send(view, looker, sense, &list, out);
+        let event = |seen| {
+            if seen {
+                SightEvent::Seen
+            } else {
+                SightEvent::Unseen
             }
+        };
+        let sets = changes.sets().map(|change| {
+            (
+                change.looker,
+                change.sense,
+                event(change.seen),
+                change.target,
+            )
+        });
+        let bands = changes.bands.iter().map(|change| {
+            (
+                change.looker,
+                change.sense,
+                SightEvent::InBand(change.band),
+                change.target,
+            )
+        });
+        let told = |&(looker, sense, event, _): &_| {
+            view.players.source(looker) == Some(Source::Client)
+                && !self.is_predicted(looker, sense, event)
+        };
+        let mut told: Vec<_> = sets.chain(bands).filter(told).collect();
+        // Exits go first: an id can pass from a player who left to one who came.
+        told.sort_by_key(|&(looker, sense, event, _)| (looker, sense, event != SightEvent::Unseen));
+        let mut list = Vec::new();
+        for own in told.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+            list.clear();
+            list.extend(
+                own.iter()
+                    .map(|&(_, _, event, target)| (view.id(target), event)),
+            );
+            send(view, own[0].0, own[0].1, &list, out);
         }
     }
 

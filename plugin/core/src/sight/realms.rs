@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::watch::{Definition, Watch};
-use crate::crowd::{Change, Range};
+use crate::crowd::Range;
 use crate::geometry::Point;
 use crate::ids::Slot;
 use crate::planner::Doubts;
@@ -26,7 +26,6 @@ pub(crate) struct Realms {
     /// Members who have left, until both clocks have ended their pairs.
     leaving: Vec<u32>,
     free: Vec<u32>,
-    changes: Vec<Change>,
 }
 
 impl Realms {
@@ -105,10 +104,9 @@ impl Realms {
     /// Calls `changed` once for each pair and realm in which it has come near or is far again.
     pub(crate) fn publish(&mut self, view: &View, mut changed: impl FnMut([Slot; 2], bool)) {
         let done = self.watch.is_up_to_date(view);
-        self.watch.publish(&mut self.changes);
-        for change in self
-            .changes
-            .drain(..)
+        let changes = self.watch.publish();
+        for change in changes
+            .iter()
             .filter(|change| change.looker < change.target)
         {
             changed(

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::ranking::{Cut, Rival};
 use super::survey::{Eye, Survey, spot_of};
 use super::watch::Definition;
-use crate::crowd::{Change, Crowd};
+use crate::crowd::{Change, Crowd, Range};
 use crate::geometry::compare;
 use crate::ids::{Epoch, Slot};
 use crate::planner::Doubts;
@@ -24,6 +24,8 @@ struct Held {
     /// A server-owned looker's limit is shared with client-owned targets, so this is its whole
     /// answer, and the crowd's does not count.
     whole: bool,
+    /// Halfway between the last who has a place under the limit and the first who has none.
+    cut: Option<f32>,
     /// The epoch that last confirmed it.
     epoch: Epoch,
 }
@@ -144,13 +146,8 @@ impl Regional {
         self.settled.as_ref()
     }
 
-    /// The changes and the turned ranges, both sorted.
+    /// The changes, and the turned ranges in order.
     pub(super) fn take_changes(&mut self) -> (Vec<Change>, Vec<(u32, u8)>) {
-        self.changes.sort_unstable_by_key(|change| {
-            u64::from(change.looker) << 36
-                | u64::from(change.range) << 28
-                | u64::from(change.target)
-        });
         self.turned.sort_unstable();
         (
             std::mem::take(&mut self.changes),
@@ -166,13 +163,23 @@ impl Regional {
             .chain(open)
             .min_by_key(|survey| survey.epoch.0.abs_diff(view.epoch.0))
         {
-            survey.room(
-                view,
-                members,
-                member,
-                |looker, range, target| self.is_near(looker, range, target),
-                room,
-            );
+            let limits = |looker, range: &Range, target| {
+                let Some(radius) = range.radius_for(&members[target as usize].presence) else {
+                    return [f32::NAN; 2];
+                };
+                let cut = range
+                    .limit
+                    .and_then(|_| self.held(looker, range.index)?.cut);
+                let edge = match () {
+                    () if range.margin > 0.0 && self.is_near(looker, range.index, target) => {
+                        radius + range.margin
+                    }
+                    () if range.margin == 0.0 && cut.is_some_and(|cut| cut < radius) => f32::NAN,
+                    () => radius,
+                };
+                [edge, cut.unwrap_or(f32::NAN)]
+            };
+            survey.room(view, members, member, limits, room);
         }
     }
 
@@ -321,6 +328,7 @@ impl Regional {
                      seen,
                      whole,
                      epoch,
+                     ..
                  }| {
                     if *epoch != view.epoch {
                         let left = near[..*seen].iter().map(|&target| Change {
@@ -395,10 +403,11 @@ impl Regional {
             near.drain(..)
                 .for_each(|target| marks[target as usize] &= !TESTED);
         }
-        let seen = if range.limit.is_some() {
+        let seen;
+        (seen, held.cut) = if range.limit.is_some() {
             rank(case, near, marks, &mut self.rivals)
         } else {
-            near.len()
+            (near.len(), None)
         };
         let change = |target, entered| Change {
             looker,
@@ -424,8 +433,14 @@ impl Regional {
     }
 }
 
-/// Moves the targets that are seen under the limit to the front of `near`, and counts them.
-fn rank(case: &Case, near: &mut Vec<u32>, marks: &[u8], rivals: &mut Vec<Rival>) -> usize {
+/// Moves the targets that are seen under the limit to the front of `near`, and returns how many
+/// they are and where the cut lies.
+fn rank(
+    case: &Case,
+    near: &mut Vec<u32>,
+    marks: &[u8],
+    rivals: &mut Vec<Rival>,
+) -> (usize, Option<f32>) {
     rivals.clear();
     near.retain(|&target| {
         if case.competes(target) {
@@ -450,5 +465,12 @@ fn rank(case: &Case, near: &mut Vec<u32>, marks: &[u8], rivals: &mut Vec<Rival>)
     }
     let seen = near.len() + places;
     near.extend(rivals.iter().map(|rival| rival.member));
-    seen
+    let last = rivals[..places]
+        .iter()
+        .map(|rival| rival.squared)
+        .reduce(f64::max);
+    let cut = last
+        .zip(rivals.get(places))
+        .map(|(last, next)| 0.5 * (last.sqrt() + next.squared.sqrt()) as f32);
+    (seen, cut)
 }

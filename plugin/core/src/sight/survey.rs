@@ -10,14 +10,12 @@ use rustc_hash::FxHashMap;
 use super::watch::Definition;
 use crate::crowd::{Ball, Balls, Range};
 use crate::geometry::{distance_squared, within};
-use crate::ids::{Epoch, Slot};
+use crate::ids::Epoch;
 use crate::room::Room;
 use crate::view::{Presence, Spot, View};
 
 /// The share of a reach out to which others are taken to limit a player's room.
 const OUTLOOK: f32 = 1.5;
-/// How many of the pairs that are closest to changing are forecast.
-const FORECASTS: usize = 12;
 
 /// One range of one online looker.
 #[derive(Debug)]
@@ -155,7 +153,15 @@ impl Survey {
                     && was.world == now.world
                     && within(was.at, now.at, was.radius.into())
             };
-            now == *was || replied()
+            let narrowed = || {
+                now.radius <= was.radius
+                    && now
+                        == Spot {
+                            radius: now.radius,
+                            ..*was
+                        }
+            };
+            narrowed() || replied()
         })
     }
 
@@ -179,13 +185,14 @@ impl Survey {
         }
     }
 
-    /// Tells `room` of the pairs with `member` that are closest to changing.
+    /// Tells `room` of the pairs with `member`. `limits` gives the distances at which a looker's
+    /// sight of a target changes; NaN is none.
     pub(super) fn room(
         &self,
         view: &View,
         members: &[Definition],
         member: u32,
-        is_near: impl Fn(u32, u8, u32) -> bool,
+        limits: impl Fn(u32, &Range, u32) -> [f32; 2],
         room: &mut Room,
     ) {
         let Some(own) = self
@@ -207,53 +214,26 @@ impl Survey {
             }))
         });
         let reach = outlook(&members[member as usize]);
-        let mut found = Vec::new();
-        outlooks.around(
-            self.spaces[member as usize],
-            own.at,
-            own.reach,
-            reach + own.reach,
-            &mut found,
-        );
-        let mut edges: Vec<(f64, Slot, f64)> = Vec::new();
+        let mut found = Vec::with_capacity(128);
+        outlooks.around(self.spaces[member as usize], own.at, 0.0, reach, &mut found);
+        if reach > 0.0 {
+            // Anyone who was not found is this far from the edge of the range, and gets half.
+            room.forecast(|_| 0.5 * f64::from(reach - reach / OUTLOOK));
+        }
         for other in found.into_iter().filter(|&other| other != member) {
             let Some(slot) = members[other as usize].player else {
                 continue;
             };
-            let apart = distance_squared(own.at, view.spot(slot).at).sqrt();
+            let mut last = f32::NAN;
             for [looker, target] in [[member, other], [other, member]] {
                 for range in &members[looker as usize].ranges {
-                    let Some(radius) = range.radius_for(&members[target as usize].presence) else {
-                        continue;
-                    };
-                    let lingers = range.margin > 0.0 && is_near(looker, range.index, target);
-                    let limit = f64::from(radius)
-                        + if lingers {
-                            f64::from(range.margin)
-                        } else {
-                            0.0
-                        };
-                    let edge = (
-                        (apart - limit).abs() - 2.0 * f64::from(view.spot(slot).drift),
-                        slot,
-                        limit,
-                    );
-                    if limit.is_finite() && edges.last() != Some(&edge) {
-                        edges.push(edge);
+                    for limit in limits(looker, range, target) {
+                        if limit.is_finite() && std::mem::replace(&mut last, limit) != limit {
+                            room.pair(view, slot, limit.into());
+                        }
                     }
                 }
             }
-        }
-        if edges.len() > FORECASTS {
-            edges.select_nth_unstable_by(FORECASTS, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-        }
-        edges
-            .iter()
-            .take(FORECASTS)
-            .for_each(|&(_, slot, limit)| room.pair(view, slot, limit));
-        if reach > 0.0 {
-            // Anyone who was not found is at least this far from the edge of the range.
-            room.forecast(|_| f64::from(reach - reach / OUTLOOK));
         }
     }
 }

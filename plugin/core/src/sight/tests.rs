@@ -285,18 +285,40 @@ impl Game {
         self.exchange(tick);
     }
 
-    /// Adds the events of `epoch` to `answers`.
-    fn replay(changes: &mut VecDeque<(SightChange, [u64; 2])>, epoch: u64, answers: &mut Answers) {
-        while let Some((change, [looker, target])) =
-            changes.pop_front_if(|(change, _)| change.epoch.0 == epoch)
-        {
-            let key = (looker, change.sense, target);
-            match change.event {
-                SightEvent::Seen => assert_eq!(answers.insert(key, 0), None),
-                SightEvent::Unseen => assert!(answers.remove(&key).is_some()),
-                SightEvent::InBand(band) => assert!(answers.insert(key, band).is_some()),
+    /// The events of the last tick, while their slots still have their ids.
+    fn events(&mut self) -> Vec<(u64, (u64, u8, u64), SightEvent)> {
+        let mut events = Vec::new();
+        for changes in self.server.take_sight_changes() {
+            let id = |slot| self.server.players().id(slot).0;
+            for SetChange {
+                looker,
+                target,
+                sense,
+                seen,
+            } in changes.sets()
+            {
+                let event = if seen {
+                    SightEvent::Seen
+                } else {
+                    SightEvent::Unseen
+                };
+                events.push((changes.epoch.0, (id(looker), sense, id(target)), event));
+            }
+            for &BandChange {
+                looker,
+                target,
+                sense,
+                band,
+            } in &changes.bands
+            {
+                events.push((
+                    changes.epoch.0,
+                    (id(looker), sense, id(target)),
+                    SightEvent::InBand(band),
+                ));
             }
         }
+        events
     }
 
     fn check_sets(&mut self, tick: u64, truth: &Answers) {
@@ -341,7 +363,7 @@ fn random_run(seed: u64, delay: u64) {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let mut pick = |count: usize| rng.random_range(0..count);
     let mut policy = Policy::new(
-        [Method::Eps, Method::Eps, Method::Rmd, Method::Periodic][pick(4)],
+        [Method::Auto, Method::Eps, Method::Rmd, Method::Periodic][pick(4)],
         2.0,
     );
     policy.rounds = 1 + pick(3) as u8;
@@ -380,16 +402,7 @@ fn random_run(seed: u64, delay: u64) {
         game.stir(churn);
         let truth = game.truth();
         game.tick(tick);
-        let ids = |change: &SightChange| {
-            [change.looker, change.target].map(|slot| game.server.players().id(slot).0)
-        };
-        changes.extend(
-            game.server
-                .sight_changes()
-                .iter()
-                .map(|change| (*change, ids(change))),
-        );
-        game.server.drain_sight_changes();
+        changes.extend(game.events());
         if delay == 0 {
             game.check_sets(tick, &truth);
         }
@@ -399,7 +412,13 @@ fn random_run(seed: u64, delay: u64) {
             .oldest_open_epoch()
             .map_or(u64::MAX, |epoch| epoch.0);
         while let Some((epoch, truth)) = truths.pop_front_if(|(epoch, _)| *epoch < open) {
-            Game::replay(&mut changes, epoch, &mut answers);
+            while let Some((_, key, event)) = changes.pop_front_if(|change| change.0 == epoch) {
+                match event {
+                    SightEvent::Seen => assert_eq!(answers.insert(key, 0), None),
+                    SightEvent::Unseen => assert!(answers.remove(&key).is_some()),
+                    SightEvent::InBand(band) => assert!(answers.insert(key, band).is_some()),
+                }
+            }
             // A sense that loses its bands announces none.
             let banded = |&(looker, sense, _): &(u64, u8, u64)| {
                 game.players[&looker].senses[usize::from(sense)].1

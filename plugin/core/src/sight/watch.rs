@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::regional::Regional;
-use crate::crowd::{Change, Crowd, Member, Presence, Range};
+use crate::crowd::{Change, Changes, Crowd, Member, Presence, Range};
 use crate::geometry::Point;
 use crate::ids::{Slot, WorldId};
 use crate::planner::Doubts;
@@ -67,8 +67,8 @@ pub(super) struct Watch {
     spaces: Spaces,
     /// By member: its space, while it is in the crowd.
     space_of: Vec<Option<u32>>,
-    /// Whether the crowd's changes have yet to be published.
-    ticked: bool,
+    /// The crowd's changes, until they are published.
+    ticked: Changes,
     regional: Regional,
 }
 
@@ -114,8 +114,7 @@ impl Watch {
             self.seat(member, view.players);
         }
         if let Some(crowd) = &mut self.crowd {
-            crowd.tick(positions, view.workers);
-            self.ticked = true;
+            self.ticked = crowd.tick(positions, view.workers);
         }
     }
 
@@ -172,31 +171,24 @@ impl Watch {
             && (view.clock == view::Clock::Epoch || self.regional.is_empty())
     }
 
-    /// Appends what has changed since the last call, in order of looker, range and target.
-    pub(super) fn publish(&mut self, out: &mut Vec<Change>) {
-        let ticked = self
-            .crowd
-            .as_ref()
-            .filter(|_| std::mem::take(&mut self.ticked));
-        let by_tick = ticked.into_iter().flat_map(Crowd::changes);
+    /// What has changed since the last call.
+    pub(super) fn publish(&mut self) -> Changes {
+        let by_tick = std::mem::take(&mut self.ticked);
         let (by_epoch, turned) = self.regional.take_changes();
-        if self
-            .crowd
-            .as_ref()
-            .is_none_or(|crowd| crowd.is_empty() && crowd.changes().len() == 0)
-        {
-            return out.extend(by_epoch);
-        }
         if self.regional.is_empty() && by_epoch.is_empty() && turned.is_empty() {
-            out.reserve(ticked.map_or(0, |crowd| crowd.changes().len()));
-            return by_tick.for_each(|change| out.push(change));
+            return by_tick;
+        }
+        if by_tick.is_empty() && self.crowd.as_ref().is_none_or(Crowd::is_empty) {
+            return by_epoch.into_iter().collect();
         }
 
         // A pair can pass from one clock to the other, so it is seen while either says so.
         const TICK: u8 = 1;
         const EPOCH: u8 = 2;
         let key = |change: Change| (change.looker, change.range, change.target);
+        let mut out = Vec::new();
         let mut flips: Vec<_> = by_tick
+            .iter()
             .map(|change| (key(change), TICK, change.entered))
             .collect();
         flips.extend(
@@ -244,6 +236,7 @@ impl Watch {
                 });
             }
         }
+        out.into_iter().collect()
     }
 
     fn crowd_for(&self, looker: u32, range: u8) -> Option<&Crowd> {
