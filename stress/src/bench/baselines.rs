@@ -137,30 +137,75 @@ pub(super) fn compare<const D: usize>(
     }
 }
 
-/// Tests each pair once, and remembers which were near.
+/// Tests each pair once, in a loop that the compiler vectorises, and remembers which were near.
 #[derive(Default)]
 pub(super) struct AllPairs {
-    /// By pair: 0 beyond both radii, 1 within both, 2 anything else.
+    columns: [Vec<f32>; 3],
+    /// By pair: 0 beyond every radius, 2 within every radius, 1 in between.
     states: Vec<u8>,
+    row: Vec<u8>,
 }
 
 impl<const D: usize> Baseline<D> for AllPairs {
     fn tick(&mut self, now: &[Body<D>], last: &[Body<D>], events: &mut Events) {
         self.states
             .resize(now.len() * now.len().saturating_sub(1) / 2, 0);
-        let mut states = self.states.iter_mut();
+        self.row.resize(now.len(), 0);
+        for (k, column) in self.columns.iter_mut().enumerate().take(D) {
+            column.clear();
+            column.extend(now.iter().map(|body| {
+                if body.is_online() {
+                    body.at[k]
+                } else {
+                    f32::NAN
+                }
+            }));
+        }
+        let radii = now
+            .iter()
+            .filter(|body| body.is_online())
+            .map(|body| body.radius);
+        let (sure, unsure) = (
+            bounds(radii.clone().fold(f32::MAX, f32::min))[0],
+            bounds(radii.fold(0.0, f32::max))[1],
+        );
+        let any_world_changed = now
+            .iter()
+            .zip(last)
+            .any(|(body, was)| body.world != was.world);
+        let mut rest = &mut self.states[..];
         for (a, one) in now.iter().enumerate() {
-            for ((b, other), state) in now[..a].iter().enumerate().zip(&mut states) {
-                let (apart, narrow) = (squared(one.at, other.at), one.radius.min(other.radius));
-                let together = (narrow >= 0.0) & (one.world == other.world);
-                let (near, far) = (
-                    apart < bounds(narrow)[0],
-                    apart > bounds(one.radius.max(other.radius))[1],
-                );
-                let new = u8::from(together & !far) << u8::from(!near);
-                if std::mem::replace(state, new) != new || new == 2 {
+            let (states, row) = (
+                rest.split_off_mut(..a).unwrap_or_default(),
+                &mut self.row[..a],
+            );
+            let columns: [&[f32]; D] = std::array::from_fn(|k| &self.columns[k][..a]);
+            let at = if one.is_online() {
+                one.at
+            } else {
+                [f32::NAN; D]
+            };
+            for (b, state) in row.iter_mut().enumerate() {
+                let apart = squared(at, std::array::from_fn(|k| columns[k][b]));
+                *state = u8::from(apart <= unsure) + u8::from(apart < sure);
+            }
+            let changed =
+                |(new, old): (&u8, &u8)| (new ^ old) | (new & 1) | u8::from(any_world_changed);
+            if row
+                .iter()
+                .zip(&*states)
+                .fold(0, |any, pair| any | changed(pair))
+                != 0
+            {
+                for (b, _) in row
+                    .iter()
+                    .zip(&*states)
+                    .enumerate()
+                    .filter(|&(_, pair)| changed(pair) != 0)
+                {
                     compare([a as u32, b as u32], now, last, events);
                 }
+                states.copy_from_slice(row);
             }
         }
     }

@@ -67,7 +67,7 @@ pub(super) fn run(
         .zip(&players)
         .for_each(|(number, player)| numbers[player.index_u32() as usize] = number);
     match method {
-        Method::Vicinity => drop(app.add_plugins(VicinityPlugin::default().with_axes(axes))),
+        Method::Vicinity => _ = app.add_plugins(VicinityPlugin::default().with_axes(axes)),
         Method::Grid => add::<Grid>(&mut app, axes, &players),
         Method::Kiddo => add::<Kiddo>(&mut app, axes, &players),
         Method::Rstar => add::<Rstar>(&mut app, axes, &players),

@@ -147,7 +147,8 @@ pub fn collect(stage: &mut Stage, changes: &mut Vec<Change>) {
     });
 }
 
-/// Copies nothing on the way: a large crowd's first tick has tens of millions.
+/// A large crowd's first tick has tens of millions of messages, so they are freed before as many
+/// changes are made, and kept small meanwhile.
 fn drain<M: Message>(
     stage: &mut Stage,
     changes: &mut Vec<Change>,
@@ -155,17 +156,38 @@ fn drain<M: Message>(
     parts: impl Fn(M) -> (Epoch, Entity, Entity),
 ) {
     let mut messages = std::mem::take(&mut *stage.world().resource_mut::<Messages<M>>());
-    changes.extend(messages.drain().map(parts).map(|(epoch, looker, target)| {
-        let (subject, object) = (stage.number(looker), stage.number(target));
-        Change {
-            epoch,
-            fact: Fact {
-                relation: Relation::Sees,
-                subject,
-                object,
-            },
-            on,
+    let (mut runs, mut objects) = (
+        Vec::<(Epoch, u32, u32)>::new(),
+        Vec::with_capacity(messages.len()),
+    );
+    for (epoch, looker, target) in messages.drain().map(parts) {
+        let subject = stage.number(looker);
+        match runs.last_mut() {
+            Some(run) if (run.0, run.1) == (epoch, subject) => run.2 += 1,
+            _ => runs.push((epoch, subject, 1)),
         }
-    }));
-    *stage.world().resource_mut::<Messages<M>>() = messages;
+        objects.push(stage.number(target));
+    }
+    if objects.len() < 1 << 22 {
+        *stage.world().resource_mut::<Messages<M>>() = messages;
+    } else {
+        drop(messages);
+    }
+    let subjects = runs
+        .into_iter()
+        .flat_map(|(epoch, subject, count)| std::iter::repeat_n((epoch, subject), count as usize));
+    changes.reserve(objects.len());
+    changes.extend(
+        subjects
+            .zip(objects)
+            .map(|((epoch, subject), object)| Change {
+                epoch,
+                fact: Fact {
+                    relation: Relation::Sees,
+                    subject,
+                    object,
+                },
+                on,
+            }),
+    );
 }
