@@ -1,0 +1,5 @@
+mod cases;
+mod crowds;
+mod oracle;
+mod rig;
+mod shapes;

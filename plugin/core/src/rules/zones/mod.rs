@@ -1,0 +1,273 @@
+//! Zones: who is in this area, out of everyone?
+//!
+//! The query is the player, who sleeps until they could have reached the nearest edge.
+
+mod atlas;
+mod index;
+mod look;
+mod stays;
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::{Area, ZoneChange, ZoneId};
+use crate::agenda::{Agenda, Finding, Sleep};
+use crate::ids::{Slot, WorldId};
+use crate::outbox::Outbox;
+use crate::planner::Doubts;
+use crate::room::Room;
+use crate::server::{Players, Source};
+use crate::view::{Clock, Presence, View};
+use atlas::{Atlas, Zone};
+use index::Survey;
+use look::Look;
+use stays::Stays;
+
+/// When more still zones than this change in a tick, everyone surveys afresh.
+const FEW_EDITS: usize = 32;
+
+#[derive(Debug, Default)]
+pub(super) struct Zones {
+    indices: FxHashMap<ZoneId, u32>,
+    atlas: Atlas,
+    stays: Stays,
+    /// Per slot. It is plain geometry, so it serves both clocks.
+    surveys: Vec<Option<Survey>>,
+    /// One per clock, so that what wakes a player on one leaves them asleep on the other.
+    agendas: [Agenda; 2],
+    /// Whether a roaming zone has changed since the last epoch was first screened.
+    unsettled: bool,
+    look: Look,
+}
+
+impl Zones {
+    /// A changed zone keeps those inside until they are judged again.
+    pub(super) fn set(
+        &mut self,
+        id: ZoneId,
+        area: Area,
+        world: Option<WorldId>,
+        dwell: Option<Duration>,
+    ) {
+        if let Some(&index) = self.indices.get(&id) {
+            self.atlas.change(index, area, world);
+            self.stays.set_dwell(&mut self.atlas, index, dwell);
+        } else {
+            let zone = Zone {
+                area,
+                world,
+                dwell,
+                id,
+                occupants: BTreeSet::new(),
+            };
+            self.indices.insert(id, self.atlas.insert(zone));
+        }
+    }
+
+    pub(super) fn remove(&mut self, id: ZoneId) {
+        if let Some(index) = self.indices.remove(&id) {
+            while let Some(&slot) = self.atlas.zone(index).occupants.first() {
+                self.stays.leave(&mut self.atlas, slot, index);
+            }
+            self.atlas.remove(index);
+        }
+    }
+
+    /// Removes the zones that follow this player.
+    pub(super) fn forget(&mut self, slot: Slot) {
+        self.atlas
+            .followers(slot)
+            .into_iter()
+            .for_each(|id| self.remove(id));
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.indices.is_empty()
+    }
+
+    pub(super) fn occupants(&self, id: ZoneId) -> impl Iterator<Item = Slot> + '_ {
+        self.indices
+            .get(&id)
+            .into_iter()
+            .flat_map(|&index| self.atlas.zone(index).occupants.iter().copied())
+    }
+
+    pub(super) fn around(&self, slot: Slot) -> impl Iterator<Item = ZoneId> + '_ {
+        self.stays
+            .of(slot)
+            .iter()
+            .map(|stay| self.atlas.zone(stay.zone).id)
+    }
+
+    /// Wakes the players whose surveys a change of still zones has spoiled.
+    pub(super) fn prepare(&mut self, players: &Players) {
+        let edits = self.atlas.commit(players);
+        if self.is_empty() {
+            self.surveys.clear();
+        }
+        if self.is_empty() || edits.is_empty() {
+            return;
+        }
+        self.surveys.resize(players.positions().len(), None);
+        for (slot, survey) in (0..).zip(&mut self.surveys) {
+            survey.take_if(|survey| {
+                edits.len() > FEW_EDITS
+                    || edits
+                        .iter()
+                        .any(|edit| edit.0.touches(survey.home, survey.skin))
+            });
+            if survey.is_none() {
+                self.agendas.iter_mut().for_each(|agenda| agenda.wake(slot));
+            }
+        }
+    }
+
+    fn wake(&mut self, view: &View, everyone: bool) {
+        let agenda = &mut self.agendas[view.clock as usize];
+        if everyone {
+            (0..view.spots.len() as u32).for_each(|slot| agenda.wake(slot));
+        } else if !self.indices.is_empty() {
+            view.changed.iter().for_each(|slot| agenda.wake(slot.0));
+        }
+    }
+
+    pub(super) fn tick(&mut self, view: &View) {
+        let outrun = self.atlas.place_rovers(view);
+        self.wake(view, outrun);
+        if self.is_empty() {
+            return;
+        }
+        let Self {
+            atlas,
+            stays,
+            surveys,
+            agendas,
+            look,
+            ..
+        } = self;
+        agendas[Clock::Tick as usize].tick(view, |slot| {
+            let slot = Slot(slot);
+            let sleep = look.take(view, atlas, slot, slot.entry(surveys));
+            commit(view, atlas, stays, slot, look).unwrap_or(sleep)
+        });
+        stays.ring(view, atlas, |_| false);
+    }
+
+    pub(super) fn screen(&mut self, view: &View, doubts: &mut Doubts) {
+        self.unsettled |= self.atlas.place_rovers(view);
+        if view.round == 0 {
+            let everyone = std::mem::take(&mut self.unsettled);
+            self.wake(view, everyone);
+        }
+        let Self {
+            atlas,
+            stays,
+            surveys,
+            agendas,
+            look,
+            ..
+        } = self;
+        agendas[Clock::Epoch as usize].screen(view, |slot| {
+            let slot = Slot(slot);
+            let sleep = look.take(view, atlas, slot, slot.entry(surveys));
+            if !look.is_sure() {
+                look.doubt(atlas, slot, doubts);
+                Finding::Unsure
+            } else if leavings(view, atlas, stays, slot, look).next().is_some()
+                || look.inside.iter().any(|&zone| !stays.contains(slot, zone))
+            {
+                Finding::Changed
+            } else {
+                Finding::Same(sleep)
+            }
+        });
+    }
+
+    pub(super) fn settle(&mut self, view: &View) {
+        self.unsettled |= self.atlas.place_rovers(view);
+        let Self {
+            atlas,
+            stays,
+            surveys,
+            agendas,
+            look,
+            ..
+        } = self;
+        let agenda = &mut agendas[Clock::Epoch as usize];
+        agenda.settle(|slot| {
+            let slot = Slot(slot);
+            let sleep = look.take(view, atlas, slot, slot.entry(surveys));
+            let sleep = commit(view, atlas, stays, slot, look).unwrap_or(sleep);
+            look.is_sure().then_some(sleep)
+        });
+        stays.ring(view, atlas, |slot| agenda.is_stale(slot.0));
+    }
+
+    pub(super) fn publish(&mut self, view: &View, out: &mut Outbox, changes: &mut Vec<ZoneChange>) {
+        self.stays.publish(view, out, changes);
+    }
+
+    pub(super) fn room(&self, view: &View, slot: Slot, room: &mut Room) {
+        if !self.is_empty() {
+            look::room(view, &self.atlas, slot, room);
+        }
+    }
+}
+
+/// The zones that the player was in and is surely not. Going offline or to another world ends a
+/// stay at once, whoever owns the position.
+#[inline]
+fn leavings<'a>(
+    view: &'a View,
+    atlas: &'a Atlas,
+    stays: &'a Stays,
+    slot: Slot,
+    look: &'a Look,
+) -> impl Iterator<Item = u32> + 'a {
+    stays
+        .of(slot)
+        .iter()
+        .map(|stay| stay.zone)
+        .filter(move |&index| {
+            let zone = atlas.zone(index);
+            let heard = |anchor| view.spot(anchor).presence != Presence::Unheard;
+            look.excludes(index)
+                && zone.area.anchor().is_none_or(heard)
+                && (zone.is_judged(view, view.players.source(slot) == Some(Source::Client))
+                    || view.clock == Clock::Tick
+                        && !zone.admits(view.spot(slot), |anchor| view.spot(anchor)))
+        })
+}
+
+/// Makes the player's stays what the look found. Returns a sleep only if that must be cut short.
+#[inline]
+fn commit(
+    view: &View,
+    atlas: &mut Atlas,
+    stays: &mut Stays,
+    slot: Slot,
+    look: &Look,
+) -> Option<Sleep> {
+    for zone in leavings(view, atlas, stays, slot, look).collect::<SmallVec<[u32; 4]>>() {
+        stays.leave(atlas, slot, zone);
+    }
+    let mut refused = None;
+    for &zone in &look.inside {
+        if stays.contains(slot, zone) {
+            continue;
+        }
+        // The player may have left while the epoch was open.
+        if atlas
+            .zone(zone)
+            .admits(view.players.now(slot), |anchor| view.players.now(anchor))
+        {
+            stays.enter(atlas, slot, zone, view.time);
+        } else {
+            refused = Some(Sleep::NONE);
+        }
+    }
+    refused
+}
