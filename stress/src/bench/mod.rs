@@ -31,7 +31,10 @@ const TICKS: u64 = 120;
 const TRIAL: &str = "VICINITY_BENCH_TRIAL";
 
 #[derive(Args, Debug)]
+#[command(args_conflicts_with_subcommands = true)]
 pub struct BenchArgs {
+    #[command(subcommand)]
+    other: Option<crate::queries::rules::bench::Bench>,
     /// Time this match instead of the built-in crowds
     #[arg(requires = "sight", conflicts_with_all = ["crowd", "players"])]
     trace: Option<PathBuf>,
@@ -179,6 +182,9 @@ fn spawn(crowd: usize, method: usize) -> Result<Outcome> {
 
 /// Exits with 1 if two methods give different events.
 pub fn run(args: BenchArgs) -> Result<ExitCode> {
+    if let Some(other) = &args.other {
+        return other.run();
+    }
     if let Ok(indices) = std::env::var(TRIAL) {
         print(&serde_json::to_string(&args.trial(&indices)?)?)?;
         return Ok(ExitCode::SUCCESS);
