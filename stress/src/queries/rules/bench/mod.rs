@@ -31,13 +31,15 @@ use crowd::{Crowd, SQUAD, Spread};
 /// There is one place for this many players.
 const PLAYERS_PER_PLACE: usize = 100;
 
-/// The benchmarks of this kind of query.
-#[derive(Subcommand, Clone, Debug)]
+/// The benchmarks other than sight's.
+#[derive(Subcommand, Debug)]
 pub enum Bench {
     /// Time rules beside a system that evaluates every rule in every tick
     Rules(RulesArgs),
     /// Time zones beside one R-tree lookup per player and tick
     Zones(ZonesArgs),
+    /// Time allies beside the plain system that a user would write
+    Allies(crate::study::AllyBenchArgs),
 }
 
 impl Bench {
@@ -45,6 +47,7 @@ impl Bench {
         match self {
             Self::Rules(args) => rules(args),
             Self::Zones(args) => zones(args),
+            Self::Allies(args) => crate::study::bench_allies(args),
         }
     }
 }
