@@ -13,7 +13,7 @@ use super::sheet::{Named, stand_in};
 
 /// The kinds of rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Kind {
+pub(super) enum Kind {
     Together,
     Apart,
     At,

@@ -17,7 +17,7 @@ const TURN: f64 = 0.03;
 
 /// How squads are spread over the field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Spread {
+pub(super) enum Spread {
     /// Evenly
     Uniform,
     /// In 50 clusters that stay where they are
