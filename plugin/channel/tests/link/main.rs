@@ -1,0 +1,8 @@
+//! The engine, the gateway and real clients, over every kind of link.
+
+mod dishonest;
+mod faults;
+mod game;
+mod sessions;
+mod simulation;
+mod transports;
