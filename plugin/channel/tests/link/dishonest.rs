@@ -62,7 +62,7 @@ fn reconnecting_is_no_teleport() {
 }
 
 #[test]
-fn a_granted_teleport_passes_once() {
+fn a_granted_teleport_passes_once_and_waiting_earns_no_other() {
     let mut game = speed_limited();
     game.gateway
         .grant_teleport(&game.server, PlayerId(1), [1.0, 0.0, 0.0]);
@@ -71,8 +71,9 @@ fn a_granted_teleport_passes_once() {
     for x in [9.0, 18.0, 27.0, 36.0] {
         game.stand(&[0.0, x]);
     }
+    game.play(20);
     assert_eq!(game.offences(), []);
-    game.stand(&[0.0, 1.0]);
+    game.stand(&[0.0, -30.0]);
     assert_eq!(game.offences().len(), 1);
 }
 

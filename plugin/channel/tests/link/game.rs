@@ -244,12 +244,12 @@ impl Game {
             let told = &mut self.told[client];
             match event {
                 ClientEvent::Notice(_, Notice::AllyNear(ally)) => {
-                    drop(told.insert(ally.0 as usize))
+                    told.insert(ally.0 as usize);
                 }
                 ClientEvent::Notice(_, Notice::AllyFar(ally)) => {
-                    drop(told.remove(&(ally.0 as usize)))
+                    told.remove(&(ally.0 as usize));
                 }
-                ClientEvent::Closed(_) => told.clear(),
+                ClientEvent::Closed(_) | ClientEvent::Notice(_, Notice::Cleared) => told.clear(),
                 _ => {}
             }
         }

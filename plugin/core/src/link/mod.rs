@@ -7,6 +7,8 @@ mod clock;
 mod connection;
 mod frame;
 mod gateway;
+#[cfg(test)]
+mod golden;
 mod options;
 mod packets;
 mod sequence;

@@ -14,6 +14,8 @@ use crate::server::Server;
 
 /// How long a granted teleport may be taken up.
 const GRANT_LASTS: Duration = Duration::from_secs(30);
+/// A client that stalls for this long takes no samples, and is not blamed for its silence.
+const HITCH: Duration = Duration::from_secs(1);
 /// Epochs that a client has for its answer to a spot check, on top of the round trip.
 const GRACE: u32 = 2;
 
@@ -157,6 +159,14 @@ impl Guard {
             _ => None,
         };
         let samples = earlier.into_iter().chain([(epoch, at)]);
+        if let Some(speed) = limits.speed {
+            self.trust_silence(
+                slot,
+                earlier.map_or(epoch, |(asked, _)| asked),
+                speed,
+                server,
+            );
+        }
         let (mut anchor, mut grant) = (self.anchor, self.grant);
         if let Some(speed) = limits.speed {
             for (epoch, at) in samples.clone() {
@@ -185,6 +195,32 @@ impl Guard {
         let (checked, region) = check.and_then(|check| Some((check.epoch, check.region?)))?;
         let outside = |(epoch, at)| epoch == checked && !region.holds(epoch, at, region.radius);
         (replied && samples.into_iter().any(outside)).then_some(Offence::SilentOutside)
+    }
+
+    /// The client's silence placed the player in their region until shortly before `epoch`, so
+    /// standing still saves up no distance for a jump.
+    fn trust_silence(&mut self, slot: Slot, epoch: Epoch, speed: f32, server: &Server) {
+        let Some(skipped) = HITCH
+            .as_nanos()
+            .checked_div(server.settings().epoch.as_nanos())
+        else {
+            return;
+        };
+        let silent = Epoch(epoch.0.saturating_sub(1 + skipped as u64));
+        if let Some(region) = server.players().region(slot)
+            && !self.doubted
+            && region.since < silent
+            && let Ok(next) = step(
+                self.anchor,
+                &mut None,
+                (silent, region.centre(silent)),
+                speed,
+                server,
+            )
+        {
+            let debt = -f64::from(self.widest.max(region.radius));
+            self.anchor = Some(Anchor { debt, ..next });
+        }
     }
 
     /// Runs once in each epoch. Returns what the client is guilty of, and whether to probe it.
