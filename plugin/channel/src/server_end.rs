@@ -41,7 +41,7 @@ pub struct ServerEnd {
 impl ServerEnd {
     /// Takes the gateway's packets. They leave when the clients next [run](crate::Clients::run).
     pub fn send(&mut self, gateway: &mut Gateway) {
-        for ((player, kind), packet) in gateway.outgoing().iter() {
+        for ((player, kind), packet) in std::mem::take(gateway.outgoing()).iter() {
             if player.0 < self.clients as u64 {
                 let (troupe, member) = (player.0 as usize / TROUPE, player.0 as usize % TROUPE);
                 self.lines[troupe]
@@ -49,7 +49,6 @@ impl ServerEnd {
                     .push((member as u32, kind), packet);
             }
         }
-        gateway.outgoing().clear();
         for line in self.lines.iter_mut().filter(|line| !line.unsent.is_empty()) {
             if let Err(full) = line.down.try_send(std::mem::take(&mut line.unsent)) {
                 line.unsent = full.into_inner();

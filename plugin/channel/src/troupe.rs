@@ -95,8 +95,6 @@ impl Troupe {
         from_server: Receiver<Downs>,
         to_server: Sender<Ups>,
     ) -> Self {
-        let mut timers = Timers::default();
-        (0..size as u32).for_each(|member| timers.set(member, Some(Duration::ZERO)));
         Self {
             connections: (0..size).map(|_| Connection::new(0, None)).collect(),
             positions: vec![NOWHERE; size],
@@ -110,7 +108,7 @@ impl Troupe {
             #[cfg(feature = "udp")]
             sockets: None,
             mailboxes: Mailboxes::default(),
-            timers,
+            timers: Timers::default(),
             down: Route::new(seed, 2 * number as u64 + 1),
             from_server,
             to_server,
@@ -162,6 +160,11 @@ impl Troupe {
         epoch: Epoch,
         page: &mut Page,
     ) -> Result<(), ChannelError> {
+        if self.sampled.is_none() {
+            for member in 0..self.connections.len() as u32 {
+                self.act(now, member, page, |_, _| {});
+            }
+        }
         self.catch_up(now, page);
         while let Ok(downs) = self.from_server.try_recv() {
             for ((member, kind), packet) in self.cross_down(downs)?.iter() {

@@ -47,7 +47,10 @@ use bevy_time::{Real, Time};
 
 use crate::positions::WorldPositions;
 pub(crate) use alerts::Alert;
-pub use alerts::{AllyAlert, Connected, Disconnected};
+pub use alerts::{
+    AllyAlert, Connected, Disconnected, MeetingAlert, MeetingPoint, RuleAlert, SightAlert,
+    ZoneAlert,
+};
 pub use answers::Answers;
 pub use link::ClientLink;
 

@@ -9,7 +9,8 @@ use vicinity_core::protocol::Up;
 use vicinity_core::region::Region;
 use vicinity_core::wire::{self, Bytes};
 
-use crate::game::{Game, Setup, Walk, delayed, lossy};
+use crate::game::{Game, Setup, delayed, lossy};
+use crate::walk::Walk;
 
 fn speed_limited() -> Game {
     let mut setup = Setup::default();

@@ -3,7 +3,8 @@
 use vicinity_channel::Outage;
 use vicinity_core::ids::Epoch;
 
-use crate::game::{Game, MS, SECOND, Setup, Walk, dead, delayed, lossy};
+use crate::game::{Game, MS, SECOND, Setup, dead, delayed, lossy};
+use crate::walk::Walk;
 
 /// A server that expects losses, on a link that has none yet.
 fn prepared(players: usize) -> Game {

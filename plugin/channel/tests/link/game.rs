@@ -13,6 +13,8 @@ use vicinity_core::server::{Server, Source};
 use vicinity_core::settings::Settings;
 use vicinity_core::workers::{Job, Workers};
 
+use crate::queries::{Queries, Told};
+
 pub(crate) const MS: Duration = Duration::from_millis(1);
 pub(crate) const SECOND: Duration = Duration::from_secs(1);
 /// Teammates are near at this distance.
@@ -20,6 +22,11 @@ pub(crate) const RANGE: f32 = 10.0;
 const TEAM: usize = 16;
 
 pub(crate) type Pairs = BTreeSet<[usize; 2]>;
+
+pub(crate) fn distance(a: [f32; 3], b: [f32; 3]) -> f64 {
+    let squares = (0..3).map(|k| (f64::from(a[k]) - f64::from(b[k])).powi(2));
+    squares.sum::<f64>().sqrt()
+}
 
 /// The link of the targets.
 pub(crate) fn lossy() -> Link {
@@ -52,6 +59,7 @@ pub(crate) struct Setup {
     pub(crate) settings: LinkSettings,
     pub(crate) threads: usize,
     pub(crate) udp: bool,
+    pub(crate) queries: Queries,
 }
 
 impl Default for Setup {
@@ -65,6 +73,7 @@ impl Default for Setup {
             settings: LinkSettings::default(),
             threads: 1,
             udp: false,
+            queries: Queries::default(),
         }
     }
 }
@@ -96,6 +105,8 @@ pub(crate) struct Game {
     pub(crate) told: Vec<BTreeSet<usize>>,
     /// The epoch that was played last.
     pub(crate) epoch: u64,
+    others: Vec<Told>,
+    queries: Queries,
     truths: BTreeMap<u64, Pairs>,
     end: ServerEnd,
     tick: Option<Duration>,
@@ -127,6 +138,8 @@ impl Game {
             changes: Vec::new(),
             told: vec![BTreeSet::new(); setup.players],
             epoch: 0,
+            others: vec![Told::default(); setup.players],
+            queries: setup.queries,
             truths: BTreeMap::new(),
             end,
             tick: timing.tick,
@@ -158,6 +171,7 @@ impl Game {
                 .set_player(slot, Some(Source::Client), WorldId(0));
             self.server
                 .set_teams_of(slot, [TeamId((player / TEAM) as u64)]);
+            self.queries.enrol(self, player);
         }
     }
 
@@ -241,33 +255,30 @@ impl Game {
         self.changes
             .extend(changes.map(|(player, change)| (player.0 as usize, change)));
         for (client, event) in self.clients.drain_events() {
-            let told = &mut self.told[client];
+            let (allies, others) = (&mut self.told[client], &mut self.others[client]);
             match event {
-                ClientEvent::Notice(_, Notice::AllyNear(ally)) => {
-                    told.insert(ally.0 as usize);
-                }
+                ClientEvent::Notice(_, Notice::AllyNear(ally)) => allies.extend([ally.0 as usize]),
                 ClientEvent::Notice(_, Notice::AllyFar(ally)) => {
-                    told.remove(&(ally.0 as usize));
+                    allies.retain(|&near| near as u64 != ally.0)
                 }
-                ClientEvent::Closed(_) | ClientEvent::Notice(_, Notice::Cleared) => told.clear(),
-                _ => {}
+                ClientEvent::Closed(_) | ClientEvent::Notice(_, Notice::Cleared) => {
+                    (*allies, *others) = Default::default();
+                }
+                ClientEvent::Notice(_, notice) => others.apply(notice),
+                ClientEvent::Connected => {}
             }
         }
     }
 
+    pub(crate) fn online(&self, player: usize) -> Option<[f32; 3]> {
+        self.at[player].filter(|_| self.slot(player).is_some() && !self.absent.contains(&player))
+    }
+
     /// The near pairs, by brute force.
     pub(crate) fn truth(&self) -> Pairs {
-        let online = |player: usize| {
-            self.at[player]
-                .filter(|_| self.slot(player).is_some() && !self.absent.contains(&player))
-        };
         let near = |&[a, b]: &[usize; 2]| {
-            online(a).zip(online(b)).is_some_and(|(a, b)| {
-                let squared: f64 = (0..3)
-                    .map(|k| (f64::from(a[k]) - f64::from(b[k])).powi(2))
-                    .sum();
-                squared <= f64::from(RANGE).powi(2)
-            })
+            let both = self.online(a).zip(self.online(b));
+            both.is_some_and(|(a, b)| distance(a, b) <= RANGE.into())
         };
         let pairs = (0..self.at.len()).flat_map(|b| (b / TEAM * TEAM..b).map(move |a| [a, b]));
         pairs.filter(near).collect()
@@ -342,6 +353,16 @@ impl Game {
             let Some(slot) = self.slot(player) else {
                 continue;
             };
+            if let Some(at) = self.online(player) {
+                let (told, truth) = (&self.others[player], self.queries.truth(self, player, at));
+                if *told != truth {
+                    return Err(format!("{player} was {told:?}, not {truth:?}"));
+                }
+                let (theirs, ours) = (client.fences(), self.server.fences(slot));
+                if theirs.len() != ours.len() || !theirs.iter().all(|fence| ours.contains(fence)) {
+                    return Err(format!("{player} holds {theirs:?}, not {ours:?}"));
+                }
+            }
             let held = self.server.players().region(slot);
             if held != client.region() || self.is_stale(player) {
                 return Err(format!(
@@ -351,45 +372,5 @@ impl Game {
             }
         }
         Ok(())
-    }
-}
-
-/// Players who wander in a box, in which a good share of teammates are near.
-pub(crate) struct Walk {
-    pub(crate) random: rand_chacha::ChaCha8Rng,
-    headings: Vec<[f32; 3]>,
-}
-
-impl Walk {
-    /// No step is longer.
-    pub(crate) const STRIDE: f32 = 1.0;
-    const SIDE: f32 = 30.0;
-
-    pub(crate) fn new(game: &mut Game, seed: u64) -> Self {
-        let mut walk = Self {
-            random: rand::SeedableRng::seed_from_u64(seed),
-            headings: vec![[0.0; 3]; game.at.len()],
-        };
-        game.at.fill_with(|| Some(walk.anywhere()));
-        walk
-    }
-
-    pub(crate) fn anywhere(&mut self) -> [f32; 3] {
-        [Self::SIDE, Self::SIDE, 3.0]
-            .map(|side| rand::RngExt::random_range(&mut self.random, 0.0..side))
-    }
-
-    pub(crate) fn play(&mut self, game: &mut Game, epochs: u64) {
-        use rand::RngExt;
-        for _ in 0..epochs {
-            for (at, heading) in game.at.iter_mut().zip(&mut self.headings) {
-                if self.random.random_bool(0.1) {
-                    *heading =
-                        [0.7, 0.7, 0.1].map(|most: f32| self.random.random_range(-most..most));
-                }
-                *at = at.map(|at| [0, 1, 2].map(|k| (at[k] + heading[k]).clamp(0.0, Self::SIDE)));
-            }
-            game.play(1);
-        }
     }
 }

@@ -3,6 +3,8 @@
 mod dishonest;
 mod faults;
 mod game;
+mod queries;
 mod sessions;
 mod simulation;
 mod transports;
+mod walk;

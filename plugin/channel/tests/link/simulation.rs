@@ -8,9 +8,11 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use vicinity_channel::{Link, Outage};
 use vicinity_core::link::{KeepAlive, Offence, SpotChecks};
+use vicinity_core::meeting::SafeRegionKind;
 use vicinity_core::policy::Method;
 
-use crate::game::{Game, MS, SECOND, Setup, Walk};
+use crate::game::{Game, MS, SECOND, Setup};
+use crate::walk::Walk;
 
 /// After the last fault, this many epochs may still be wrong.
 const HEALING: u64 = 3;
@@ -45,6 +47,14 @@ fn setup(seed: u64, random: &mut ChaCha8Rng) -> Setup {
     });
     let checks = SpotChecks { one_in: 4, seed };
     setup.settings.limits.spot_checks = random.random_bool(0.3).then_some(checks);
+    setup.queries.sight = random.random_bool(0.3);
+    setup.queries.rules = random.random_bool(0.5);
+    let kinds = [
+        SafeRegionKind::Auto,
+        SafeRegionKind::Circle,
+        SafeRegionKind::Tiles,
+    ];
+    setup.queries.meeting = kinds.get(random.random_range(0..6)).copied();
     setup
 }
 

@@ -4,7 +4,8 @@ use vicinity_channel::Link;
 use vicinity_core::link::{LinkChange, Reason};
 use vicinity_core::policy::Method;
 
-use crate::game::{Game, Setup, Walk, delayed, lossy};
+use crate::game::{Game, Setup, delayed, lossy};
+use crate::walk::Walk;
 
 fn walked(setup: Setup, epochs: u64) -> Game {
     let mut game = Game::new(setup);

@@ -4,13 +4,18 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::time::Duration;
 
+use rustc_hash::FxHashMap;
+
+/// The room for alarms that is kept while there are none.
+const KEPT: usize = 64;
+
 /// Alarms by index. One may ring before it is needed, never after: whoever is woken looks at
 /// their own deadline and sets it again.
 #[derive(Debug, Default)]
 pub struct Timers {
     queue: BinaryHeap<Reverse<(Duration, u32)>>,
     /// The entry of `queue` that counts, for each index.
-    set: Vec<Option<Duration>>,
+    set: FxHashMap<u32, Duration>,
 }
 
 impl Timers {
@@ -20,12 +25,9 @@ impl Timers {
         let Some(time) = time else {
             return;
         };
-        if self.set.len() <= index as usize {
-            self.set.resize(index as usize + 1, None);
-        }
-        let held = &mut self.set[index as usize];
-        if held.is_none_or(|held| time < held) {
-            *held = Some(time);
+        let held = self.set.entry(index).or_insert(Duration::MAX);
+        if time < *held {
+            *held = time;
             self.queue.push(Reverse((time, index)));
         }
     }
@@ -39,8 +41,12 @@ impl Timers {
     pub fn pop(&mut self, now: Duration) -> Option<u32> {
         while self.next()? <= now {
             let Reverse((time, index)) = self.queue.pop()?;
-            let held = &mut self.set[index as usize];
-            if held.take_if(|held| *held == time).is_some() {
+            if self.set.get(&index) == Some(&time) {
+                self.set.remove(&index);
+                // A crowd that connects sets many alarms, and on a reliable link none after that.
+                if self.set.is_empty() && self.queue.capacity() > KEPT {
+                    *self = Self::default();
+                }
                 return Some(index);
             }
         }

@@ -150,8 +150,8 @@ impl Gateway {
     }
 
     /// Takes what has happened on the links.
-    pub fn drain_changes(&mut self) -> std::vec::Drain<'_, (PlayerId, LinkChange)> {
-        self.desk.changes.drain(..)
+    pub fn drain_changes(&mut self) -> std::vec::IntoIter<(PlayerId, LinkChange)> {
+        std::mem::take(&mut self.desk.changes).into_iter()
     }
 
     /// When there may next be something to acknowledge or resend.
@@ -165,10 +165,8 @@ impl Gateway {
         self.prepare(server);
         self.follow_roster(server);
         self.run_guards(server);
-        let mut messages = Vec::new();
-        messages.extend(server.drain_messages());
-        for (slot, message) in messages {
-            if let Some(&index) = self.indices.get(&server.players.id(slot)) {
+        for (slot, message) in server.drain_messages().collect::<Vec<_>>() {
+            if let Some(index) = self.find(server.players.id(slot)) {
                 let peer = &mut self.peers[index as usize];
                 if peer.slot == Some(slot) {
                     peer.send(message, server, &mut self.desk);
@@ -199,16 +197,28 @@ impl Gateway {
     }
 
     #[inline]
+    fn find(&self, player: PlayerId) -> Option<u32> {
+        // Ids are often handed out in order of arrival, and then the map need not be read.
+        let guess = self.peers.get(player.0 as usize);
+        match guess.filter(|peer| peer.player == player && !peer.dropped) {
+            Some(peer) => Some(peer.index),
+            None => self.indices.get(&player).copied(),
+        }
+    }
+
+    #[inline]
     fn index(&mut self, player: PlayerId) -> u32 {
-        *self.indices.entry(player).or_insert_with(|| {
-            let index = self.free.pop().unwrap_or(self.peers.len() as u32);
-            let peer = Peer::new(player, index);
-            match self.peers.get_mut(index as usize) {
-                Some(old) => *old = peer,
-                None => self.peers.push(peer),
-            }
-            index
-        })
+        if let Some(index) = self.find(player) {
+            return index;
+        }
+        let index = self.free.pop().unwrap_or(self.peers.len() as u32);
+        let peer = Peer::new(player, index);
+        match self.peers.get_mut(index as usize) {
+            Some(old) => *old = peer,
+            None => self.peers.push(peer),
+        }
+        self.indices.insert(player, index);
+        index
     }
 
     fn prepare(&mut self, server: &mut Server) {
@@ -232,7 +242,7 @@ impl Gateway {
         for position in 0..server.players.roster_changes().len() {
             let slot = server.players.roster_changes()[position];
             if server.players.source(slot) == Some(Source::Client)
-                && let Some(&index) = self.indices.get(&server.players.id(slot))
+                && let Some(index) = self.find(server.players.id(slot))
             {
                 self.peers[index as usize].adopt(slot, server, &mut self.desk);
             }
