@@ -26,7 +26,7 @@ fn a_reliable_link_is_exact_and_spends_only_the_handshake() {
     let mut repeating = delayed();
     repeating.duplicate = 0.3;
     for link in [Link::default(), delayed(), repeating] {
-        for method in [Method::Periodic, Method::Rmd, Method::Eps] {
+        for method in [Method::Periodic, Method::Rmd, Method::Eps, Method::Auto] {
             let game = walked(
                 Setup {
                     method,
@@ -97,7 +97,7 @@ fn sockets_change_nothing() {
 
 #[test]
 fn a_bad_link_meets_its_targets() {
-    for method in [Method::Periodic, Method::Rmd, Method::Eps] {
+    for method in [Method::Periodic, Method::Rmd, Method::Eps, Method::Auto] {
         let [clean, bad] = [Link::default(), lossy()].map(|link| {
             walked(
                 Setup {

@@ -86,7 +86,8 @@ pub(super) struct Guard {
     /// Whether the region moves faster than the player may. Silence would let it carry them off.
     runaway: bool,
     check: Option<Check>,
-    /// The largest radius that the region has had since the client's last report.
+    /// The largest radius that the region has been promised since the client's last report.
+    /// A client that has yet to get a newer plan may still be following an older one.
     widest: f32,
 }
 
@@ -190,7 +191,7 @@ impl Guard {
         if let Some(waiting) = &mut self.check {
             waiting.region = None;
         }
-        self.widest = held.map_or(0.0, |region| region.radius);
+        self.widest = server.players().reach(slot, epoch).unwrap_or(0.0);
         // An honest client that is outside has sent an update, and then does not reply.
         let (checked, region) = check.and_then(|check| Some((check.epoch, check.region?)))?;
         let outside = |(epoch, at)| epoch == checked && !region.holds(epoch, at, region.radius);
@@ -218,7 +219,8 @@ impl Guard {
                 server,
             )
         {
-            let debt = -f64::from(self.widest.max(region.radius));
+            let reach = server.players().reach(slot, silent).unwrap_or(0.0);
+            let debt = -f64::from(self.widest.max(reach));
             self.anchor = Some(Anchor { debt, ..next });
         }
     }
@@ -233,7 +235,7 @@ impl Guard {
     ) -> (Option<Offence>, bool) {
         let (now, epoch, settings) = (server.now(), server.epoch(), server.settings());
         let held = server.players().region(slot).copied();
-        self.widest = self.widest.max(held.map_or(0.0, |region| region.radius));
+        self.widest = self.widest.max(server.players().reach(slot, epoch).unwrap_or(0.0));
         if link_in_trouble {
             self.check = None;
             return (None, false);
