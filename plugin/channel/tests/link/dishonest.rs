@@ -96,7 +96,11 @@ fn a_region_cannot_carry_a_silent_player_faster_than_the_limit() {
 #[test]
 fn honest_clients_pass_every_guard() {
     let links = [Default::default(), delayed(), lossy()];
-    for (link, method) in links.into_iter().cycle().zip([[Method::Eps; 3], [Method::Auto; 3]].concat()) {
+    for (link, method) in links
+        .into_iter()
+        .cycle()
+        .zip([[Method::Eps; 3], [Method::Auto; 3]].concat())
+    {
         let exact = !link.has_faults();
         let mut setup = Setup {
             players: 32,

@@ -16,7 +16,10 @@ use crate::walk::Walk;
 
 /// After the last fault, this many epochs may still be wrong.
 const HEALING: u64 = 3;
-const METHODS: [Method; 8] = [Method::Auto, Method::Auto, Method::Auto,
+const METHODS: [Method; 8] = [
+    Method::Auto,
+    Method::Auto,
+    Method::Auto,
     Method::Periodic,
     Method::Fmd,
     Method::Rmd,

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::clock::Clock;
 use super::frame::{Axes, Frame, Haste, Micros, PROTOCOL_VERSION, Reason, Tag, Welcome};
+
 use super::options::Pace;
 use super::sequence::{Sequence, earlier};
 use crate::client::Client;
@@ -17,6 +18,12 @@ const QUICK_SYNCS: u8 = 3;
 const QUICK_SYNC: Duration = Duration::from_millis(500);
 /// How long a client that the server has thrown out waits before it says hello again.
 const PENALTY: Duration = Duration::from_secs(1);
+
+/// A promise of another update saves an acknowledgement if it is kept, and costs two messages if
+/// not. So it is made only when this share of recent updates came in a row.
+const WORTH_PROMISING: f32 = 0.85;
+/// About how many updates that share is taken over.
+const STREAK_MEMORY: f32 = 6.0;
 
 /// Where a [`Connection`] puts what it has to say.
 pub trait Output {
@@ -60,8 +67,10 @@ struct Session {
     asks: u8,
     sync_every: Option<Duration>,
     heard: Duration,
-    /// Whether the last message was a poll.
-    polled: bool,
+    /// Whether the server is waiting for another update.
+    promised: bool,
+    /// The epoch of the last update, and the share of recent ones that came in a row.
+    streak: (Epoch, f32),
 }
 
 impl Connection {
@@ -81,7 +90,8 @@ impl Connection {
                 asks: 0,
                 sync_every,
                 heard: Duration::ZERO,
-                polled: false,
+                promised: false,
+                streak: (Epoch(0), 0.0),
             }),
         }
     }
@@ -124,9 +134,13 @@ impl Connection {
         else {
             return false;
         };
-        // After one poll, the server expects the next.
-        let expected = matches!(message, Up::Poll { .. }) && self.session.polled;
-        self.send(now, message, expected, out);
+        let more = self.session.will_go_on(epoch, &message);
+        let haste = if self.session.promised {
+            Haste::Expected
+        } else {
+            Haste::Urgent
+        };
+        self.send(now, message, haste, more, out);
         true
     }
 
@@ -183,8 +197,13 @@ impl Connection {
     pub fn flush(&mut self, now: Duration, out: &mut impl Output) {
         if self.client.is_some() {
             let session = &mut *self.session;
-            let emit = |packet: &[u8]| out.send(Kind::Link, packet);
-            let flushed = match session.timeout() {
+            let timeout = session.timeout();
+            let emit = |packet: &[u8]| {
+                // A status is the answer that the server would have asked for.
+                session.promised = false;
+                out.send(Kind::Link, packet);
+            };
+            let flushed = match timeout {
                 Some(timeout) if timeout <= now => Err(Reason::TimedOut),
                 _ => session.sequence.flush(now, &session.pace, emit),
             };
@@ -250,7 +269,7 @@ impl Connection {
         let session = &mut *self.session;
         session.number = session.number.wrapping_add(1);
         session.sequence = Sequence::new(session.number as Tag);
-        (session.asks, session.polled) = (0, false);
+        (session.asks, session.promised) = (0, false);
         session.ask_at = match reason {
             Reason::Version(_) | Reason::Left => None,
             Reason::Flood => Some(now + PENALTY),
@@ -269,21 +288,31 @@ impl Connection {
         }
         if let Some(message) = response.send {
             // If a reply is lost, its probe stays unacknowledged and the server asks.
-            self.send(now, message, probed, out);
+            let haste = if probed {
+                Haste::Expected
+            } else {
+                Haste::Urgent
+            };
+            self.send(now, message, haste, false, out);
         }
     }
 
     #[inline]
-    fn send(&mut self, now: Duration, message: Up, expected: bool, out: &mut impl Output) {
+    fn send(
+        &mut self,
+        now: Duration,
+        message: Up,
+        haste: Haste,
+        more: bool,
+        out: &mut impl Output,
+    ) {
         let session = &mut *self.session;
-        session.polled = matches!(message, Up::Poll { .. });
-        let haste = if expected {
-            Haste::Expected
-        } else {
-            Haste::Urgent
-        };
+        session.promised = more;
         let kind = message.kind();
-        match session.sequence.send(message, haste, now, &session.pace) {
+        match session
+            .sequence
+            .send(message, haste, more, now, &session.pace)
+        {
             Ok(packet) => out.send(kind, &packet),
             Err(reason) => self.end(now, reason, out),
         }
@@ -291,6 +320,15 @@ impl Connection {
 }
 
 impl Session {
+    /// Whether the next epoch will likely bring an update too.
+    #[inline]
+    fn will_go_on(&mut self, epoch: Epoch, message: &Up) -> bool {
+        let (last, share) = self.streak;
+        let in_a_row = f32::from(epoch == last.after(1));
+        self.streak = (epoch, share + (in_a_row - share) / STREAK_MEMORY);
+        message.kind() == Kind::Update && self.streak.1 > WORTH_PROMISING
+    }
+
     fn timeout(&self) -> Option<Duration> {
         Some(self.heard + self.pace.timeout?.get())
     }

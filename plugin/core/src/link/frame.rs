@@ -44,6 +44,9 @@ pub(super) enum Frame<T> {
         /// How many messages the sender has taken in.
         received: u32,
         haste: Haste,
+        /// Whether the sender will likely have another in the next epoch. If so, the receiver asks
+        /// for a status when none comes, and that one needs no acknowledgement.
+        more: bool,
         body: T,
     },
     Status(Status<T>),

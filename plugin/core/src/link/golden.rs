@@ -59,9 +59,10 @@ fn frames_keep_their_bytes() {
                 number,
                 received,
                 haste,
+                more: true,
                 body,
             },
-            &[4, 7, 251, 44, 1, 5, byte, 42],
+            &[4, 7, 251, 44, 1, 5, byte, 1, 42],
         );
     }
     use Reason::{Backlog, Clock, Flood, Left, Restarted, Sequence, TimedOut};
@@ -76,7 +77,7 @@ fn frames_keep_their_bytes() {
 #[test]
 fn the_welcome_keeps_its_bytes() {
     let settings = Settings {
-        epoch: Duration::from_micros(200),
+        epoch: Duration::from_micros(120),
         ..Settings::default()
     };
     let resend_after = Duration::from_micros(100);
@@ -93,7 +94,7 @@ fn the_welcome_keeps_its_bytes() {
         pace: link.pace(&settings),
         terms: settings.terms(),
     };
-    let mut bytes = Bytes::from_slice(&[2, 7, 10, 20, 30, 2, 0, 100, 200, 0]);
+    let mut bytes = Bytes::from_slice(&[2, 7, 10, 20, 30, 2, 0, 100, 180, 0]);
     wire::encode(&settings.terms(), &mut bytes);
     check(Frame::Welcome(Box::new(welcome)), &bytes);
 }

@@ -99,7 +99,7 @@ impl LinkSettings {
         Pace {
             reliable: self.delivery == Delivery::Reliable,
             round_trip: Micros::new(round_trip),
-            patience: Micros::new(settings.epoch.max(round_trip)),
+            patience: Micros::new((settings.epoch.saturating_mul(3) / 2).max(round_trip)),
             timeout: self.keep_alive.map(|alive| Micros::new(alive.timeout)),
         }
     }
@@ -123,7 +123,7 @@ impl Default for Pace {
         Self {
             reliable: true,
             round_trip: Micros(250_000),
-            patience: Micros(2_000_000),
+            patience: Micros(3_000_000),
             timeout: None,
         }
     }
@@ -135,7 +135,7 @@ impl Pace {
         self.round_trip.get().max(Duration::from_micros(100))
     }
 
-    /// How long an acknowledgement may wait for a message to ride on.
+    /// How long an acknowledgement may wait for a message to ride on: an epoch and a half.
     pub(super) fn patience(&self) -> Duration {
         self.patience.get()
     }
@@ -144,6 +144,6 @@ impl Pace {
     /// half an epoch, so that the end of an outage is noticed in time.
     pub(super) fn backoff(&self, tries: u8) -> Duration {
         let grown = self.round_trip() * (1 << tries.saturating_sub(3).min(10));
-        grown.min(self.patience() / 2).max(self.round_trip())
+        grown.min(self.patience() / 3).max(self.round_trip())
     }
 }

@@ -112,6 +112,7 @@ impl<Out: Message, In: Message> Sequence<Out, In> {
         &mut self,
         body: Out,
         haste: Haste,
+        more: bool,
         now: Duration,
         pace: &Pace,
     ) -> Result<Bytes, Reason> {
@@ -132,6 +133,7 @@ impl<Out: Message, In: Message> Sequence<Out, In> {
             number,
             received,
             haste,
+            more,
             body: &body,
         };
         let bytes = frame.encode();
@@ -261,6 +263,11 @@ impl<Out: Message, In: Message> Sequence<Out, In> {
     pub(super) fn deadline(&self) -> Option<Duration> {
         let repair = self.repair.as_ref()?;
         earlier(repair.ask_at(), repair.ack_at)
+    }
+
+    /// Whether this message has yet to be taken in.
+    pub(super) fn is_new(&self, number: u32) -> bool {
+        number >= self.received
     }
 
     /// Whether there is more to it than two counts.

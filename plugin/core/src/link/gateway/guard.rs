@@ -235,7 +235,9 @@ impl Guard {
     ) -> (Option<Offence>, bool) {
         let (now, epoch, settings) = (server.now(), server.epoch(), server.settings());
         let held = server.players().region(slot).copied();
-        self.widest = self.widest.max(server.players().reach(slot, epoch).unwrap_or(0.0));
+        self.widest = self
+            .widest
+            .max(server.players().reach(slot, epoch).unwrap_or(0.0));
         if link_in_trouble {
             self.check = None;
             return (None, false);

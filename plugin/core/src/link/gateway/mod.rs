@@ -22,6 +22,9 @@ use peer::Peer;
 /// More packets than this from one client between two ticks end its session.
 const FLOOD: u16 = 512;
 
+/// The `link` messages to aim below, per hundred others.
+const REPAIR_PERCENT: u64 = 92;
+
 /// What has happened on one player's link.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -67,6 +70,13 @@ struct Desk {
 }
 
 impl Desk {
+    /// Whether repair is close to costing as much as what it protects. Quiet probes, most of which
+    /// change nothing, then wait for their acknowledgements to ride on other messages.
+    fn is_over_budget(&self) -> bool {
+        let Traffic { link, .. } = self.traffic;
+        100 * link > REPAIR_PERCENT * (self.traffic.total() - link)
+    }
+
     #[inline]
     fn post(&mut self, player: PlayerId, kind: Kind, packet: &[u8]) {
         self.traffic.count_down(kind, packet.len());

@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::guard::{Guard, Offence};
 use super::{Desk, LinkChange};
 use crate::ids::{Epoch, PlayerId, Slot};
+use crate::link::Limits;
 use crate::link::frame::{Haste, Reason};
 use crate::link::sequence::Sequence;
-use crate::link::{Delivery, Limits};
 use crate::protocol::{Down, Kind, Probe, Up};
 use crate::server::Server;
 
@@ -31,8 +31,8 @@ pub(super) struct Peer {
     pub(super) session: u32,
     pub(super) sequence: Sequence<Down, Up>,
     pub(super) heard: Duration,
-    /// The epoch of the last message, if that was a poll.
-    pub(super) polled: Option<Epoch>,
+    /// The number and the epoch of the last message, if it promised another.
+    pub(super) promise: Option<(u32, Epoch)>,
     /// Whether the client's last message left it with a region.
     pub(super) placed: bool,
     /// What the server was last told.
@@ -57,7 +57,7 @@ impl Peer {
             session: 0,
             sequence: Sequence::new(0),
             heard: Duration::ZERO,
-            polled: None,
+            promise: None,
             placed: false,
             unheard: false,
             timed_out: false,
@@ -122,10 +122,16 @@ impl Peer {
         }
         let kind = message.kind();
         let haste = match &message {
-            Down::Notify { regions: None, .. } => Haste::Patient,
+            Down::Notify { .. } | Down::Regions(_) => Haste::Patient,
+            Down::QuietProbe { enough, .. } if enough.get() > 0.0 && desk.is_over_budget() => {
+                Haste::Patient
+            }
             _ => Haste::Urgent,
         };
-        match self.sequence.send(message, haste, server.now(), &desk.pace) {
+        match self
+            .sequence
+            .send(message, haste, false, server.now(), &desk.pace)
+        {
             Ok(packet) => {
                 desk.post(self.player, kind, &packet);
                 desk.timers.set(self.index, self.sequence.deadline());
@@ -144,10 +150,7 @@ impl Peer {
         }
         let sample = message.sample();
         self.placed = sample.is_some() || self.placed && message.kind() != Kind::Link;
-        if desk.settings.delivery != Delivery::Reliable {
-            let poll = matches!(message, Up::Poll { .. });
-            self.polled = sample.filter(|_| poll).map(|(epoch, _)| epoch);
-        }
+
         let Some(slot) = self.live_slot(server).filter(|_| self.is_open()) else {
             return;
         };

@@ -67,6 +67,7 @@ impl Peer {
                 self.answer(&Frame::Time { tag, asked, now }, desk);
             }
             frame => {
+                self.note_promise(&frame);
                 if let Err(reason) = self.sequence.accept(frame, now, &desk.pace) {
                     return self.close(reason, server, desk);
                 }
@@ -84,16 +85,36 @@ impl Peer {
         }
     }
 
+    /// A promise stands until any frame that was sent after it.
+    fn note_promise(&mut self, frame: &Frame<Up>) {
+        let follows = |number: u32| self.promise.is_none_or(|(made, _)| number > made);
+        match frame {
+            Frame::Kept {
+                number, more, body, ..
+            } if follows(*number) && self.sequence.is_new(*number) => {
+                self.promise = body
+                    .sample()
+                    .filter(|_| *more)
+                    .map(|(epoch, _)| (*number, epoch));
+            }
+            Frame::Status(status) if follows(status.sent) => self.promise = None,
+            _ => {}
+        }
+    }
+
     /// When the client will have been silent for too long.
     fn next_expected(&self, server: &Server, desk: &Desk) -> Option<Duration> {
         let (now, epoch) = (server.now(), server.settings().epoch);
         let alive = desk.settings.keep_alive;
-        let poll = self.polled.map(|last| {
+        let promised = self.promise.map(|(_, last)| {
             let due = epoch.as_nanos() * (u128::from(last.0) + 1);
             let due = Duration::from_nanos(due.try_into().unwrap_or(u64::MAX));
             due.max(now) + desk.pace.round_trip() / 2
         });
-        earlier(alive.map(|alive| now.saturating_add(alive.interval)), poll)
+        earlier(
+            alive.map(|alive| now.saturating_add(alive.interval)),
+            promised,
+        )
     }
 
     fn greet(&mut self, session: u32, asked: Micros, server: &mut Server, desk: &mut Desk) {
@@ -190,7 +211,7 @@ impl Peer {
             .inspect(|&slot| server.reset_client(slot));
         self.state = State::Closed(reason);
         self.sequence = Sequence::new(self.sequence.tag);
-        (self.slot, self.polled, self.placed, self.unheard) = (None, None, false, false);
+        (self.slot, self.promise, self.placed, self.unheard) = (None, None, false, false);
         if let Some(guard) = &mut self.guard {
             guard.end_session();
         }
