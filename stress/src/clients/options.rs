@@ -70,11 +70,6 @@ impl LinkOptions {
         link
     }
 
-    /// The longest that a message takes one way.
-    pub fn latency(&self) -> Duration {
-        self.latency + self.jitter
-    }
-
     /// How long an epoch waits for a message: the longest trip, and time for a resend if packets
     /// may be lost.
     pub fn wait(&self, epoch: Duration) -> Duration {
