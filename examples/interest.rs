@@ -8,8 +8,8 @@ use bevy_ecs::prelude::*;
 use bevy_math::Vec3;
 use bevy_transform::components::Transform;
 use bevy_vicinity::{
-    Seen, SeenFrom, Sense, Senses, Sight, SightLayers, Stationary, Tracked, Unseen, Vicinity,
-    VicinityPlugin, VicinitySystems,
+    Seen, SeenFrom, Sense, Sensed, Senses, Sight, SightLayers, Stationary, Tracked, Unseen,
+    Vicinity, VicinityPlugin, VicinitySystems,
 };
 
 const AGGRO: Sense = Sense(1);
@@ -109,13 +109,13 @@ fn replicate(
     mut clients: Query<&mut Connection>,
     names: Query<&Name>,
 ) {
-    for gone in unseen.read().filter(|gone| gone.sense == Sense::SIGHT) {
+    for gone in unseen.read() {
         // The looker may have been despawned: that ends its relations too.
         if let Ok(mut connection) = clients.get_mut(gone.looker) {
             connection.despawns += 1;
         }
     }
-    for new in seen.read().filter(|new| new.sense == Sense::SIGHT) {
+    for new in seen.read() {
         if let Ok(mut connection) = clients.get_mut(new.looker) {
             connection.spawns += 1;
         }
@@ -135,8 +135,8 @@ fn send_updates(vicinity: Vicinity, mut clients: Query<(Entity, &mut Connection)
     }
 }
 
-fn growl(mut seen: MessageReader<Seen>, names: Query<&Name>) {
-    for prey in seen.read().filter(|prey| prey.sense == AGGRO) {
+fn growl(mut sensed: MessageReader<Sensed>, names: Query<&Name>) {
+    for prey in sensed.read().filter(|prey| prey.sense == AGGRO) {
         if let Ok([monster, hero]) = names.get_many([prey.looker, prey.target]) {
             println!("tick {}: {monster} turns on {hero}", prey.epoch.0);
         }

@@ -124,6 +124,7 @@ impl Sense {
 }
 
 /// More ranges, beside or instead of [`Sight`]. One pass and one report from a client serve all.
+/// Their changes arrive as [`Sensed`](super::Sensed) and [`Unsensed`](super::Unsensed).
 #[derive(Component, Clone, Debug, Default, PartialEq, Reflect)]
 #[component(immutable)]
 #[require(Tracked)]

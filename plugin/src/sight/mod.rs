@@ -10,7 +10,7 @@ use bevy_ecs::schedule::InternedScheduleLabel;
 use vicinity_core::crowd::{Presence, Range};
 use vicinity_core::sight::SenseRange;
 
-pub use self::answers::{InBand, Seen, Unseen};
+pub use self::answers::{InBand, Seen, Sensed, Unseen, Unsensed};
 pub use self::components::{
     CooperativeSight, SeenFrom, Sense, Senses, Sight, SightLayers, Stationary,
 };
@@ -31,6 +31,8 @@ pub(crate) fn build(app: &mut App, schedule: InternedScheduleLabel) {
         .register_type::<CooperativeSight>()
         .add_message::<Seen>()
         .add_message::<Unseen>()
+        .add_message::<Sensed>()
+        .add_message::<Unsensed>()
         .add_message::<InBand>()
         .watch::<Sight, Sight>()
         .watch::<Sight, Senses>()

@@ -1,6 +1,8 @@
 //! Layers, targets' own ranges, senses, bands and stationary things.
 
-use bevy_vicinity::{InBand, Rejected, SeenFrom, Sense, Senses, SightLayers, Stationary};
+use bevy_vicinity::{
+    InBand, Rejected, SeenFrom, Sense, Sensed, Senses, SightLayers, Stationary, Unsensed,
+};
 
 use super::*;
 
@@ -48,22 +50,27 @@ fn each_sense_has_its_own_answers() {
     let senses = Senses::new([(AGGRO, Sight::new(3.0).ignoring_seen_from())]);
     let mut scene = Scene::new((Sight::new(10.0), senses));
     let (looker, dragon) = (scene.looker, scene.spawn(50.0, SeenFrom::afar(100.0)));
-    for (x, sense) in [(50.0, Sense::SIGHT), (3.0, AGGRO)] {
-        scene.put(dragon, at(x)).app.update();
-        assert_eq!(
-            Vec::from_iter(scene.drain::<Seen>().iter().map(|seen| seen.sense)),
-            [sense]
-        );
-    }
+    assert_eq!(
+        (scene.tick(), scene.drain::<Sensed>()),
+        (vec![(dragon, true)], vec![])
+    );
+    assert_eq!(scene.put(dragon, at(3.0)).tick(), []);
+    assert_eq!(
+        Vec::from_iter(
+            scene
+                .drain::<Sensed>()
+                .iter()
+                .map(|event| (event.sense, event.target))
+        ),
+        [(AGGRO, dragon)]
+    );
     assert_eq!(
         scene.ask(move |vicinity| Vec::from_iter(vicinity.sensed_by(looker, AGGRO))),
         [dragon]
     );
     scene.entity(looker).remove::<Senses>();
-    assert_eq!(
-        (scene.tick(), scene.seen()),
-        (vec![(dragon, false)], vec![dragon])
-    );
+    assert_eq!((scene.tick(), scene.seen()), (vec![], vec![dragon]));
+    assert_eq!(scene.drain::<Unsensed>().len(), 1);
 }
 
 #[test]

@@ -85,9 +85,9 @@ pub(super) fn run(
             let now = sample.map(|sample| (sample.sight.unwrap_or(radius), sample.world));
             match (std::mem::replace(standing, now) == now, now) {
                 (true, _) => {}
-                (_, None) => drop(player.remove::<(Tracked, Eye)>()),
+                (_, None) => _ = player.remove::<(Tracked, Eye)>(),
                 (_, Some((radius, world))) if method == Method::Vicinity => {
-                    drop(player.insert((Tracked, Sight::new(radius), InWorld(world))))
+                    _ = player.insert((Tracked, Sight::new(radius), InWorld(world)))
                 }
                 (_, Some((radius, world))) => drop(player.insert(Eye {
                     number,

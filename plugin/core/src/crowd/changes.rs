@@ -39,6 +39,11 @@ impl Changes {
         self.packed.is_empty()
     }
 
+    /// False if every change is certainly of a lower range.
+    pub fn may_have_range(&self, index: u8) -> bool {
+        u32::from(index) >> self.packing.range_bits == 0
+    }
+
     /// Splits a long list, so that a reader who drops each part frees memory as it goes.
     pub fn into_parts(mut self) -> impl Iterator<Item = Self> {
         let mut later = Vec::new();

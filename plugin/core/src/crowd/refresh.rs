@@ -52,6 +52,8 @@ pub(super) fn fill<S: Simd>(
     batch.targets.clear();
     batch.near.clear();
     batch.wary = false;
+    batch.blocks.reserve_exact(lanes.len().div_ceil(LANES));
+    batch.eyes.reserve_exact(lanes.len().div_ceil(LANES));
     (batch.born, batch.life, batch.fresh) = (scene.pace.odometer, scene.pace.life(), true);
     (batch.alive, batch.ranked, batch.fixed) = (lanes.len(), lanes[0].ranked, lanes[0].range.fixed);
     batch.bounds = if batch.life > 0.0 {
@@ -59,6 +61,7 @@ pub(super) fn fill<S: Simd>(
     } else {
         None
     };
+    let lanes_in_all = lanes.len();
     let world = |lane: &Lane| scene.seats.info[lane.seat as usize].world;
     for lanes in lanes
         .chunk_by(|a, b| world(a) == world(b))
@@ -80,6 +83,12 @@ pub(super) fn fill<S: Simd>(
         let span = find(simd, scene, &block, &eyes, 2.0 * batch.life, scratch);
         if batch.blocks.is_empty() {
             batch.span = span;
+            // Growing by doubling would leave the heap full of holes.
+            let expected = scratch.candidates.seats.len().min(256) * lanes_in_all.div_ceil(LANES);
+            if batch.targets.capacity() == 0 {
+                batch.targets.reserve_exact(expected);
+                batch.near.reserve_exact(expected + MASKS);
+            }
         }
         carry(simd, old, lanes, scratch);
         let candidates = &mut scratch.candidates;
@@ -101,6 +110,10 @@ pub(super) fn fill<S: Simd>(
             .sum::<usize>();
     batch.room = (listed / 2 + LANES * batch.blocks.len()) as isize;
     batch.near.resize(batch.near.len() + MASKS, 0);
+    if batch.targets.capacity() > batch.targets.len() * 3 / 2 {
+        batch.targets.shrink_to(batch.targets.len() * 9 / 8);
+        batch.near.shrink_to(batch.near.len() * 9 / 8);
+    }
 }
 
 fn bounds(scene: &Scene, lanes: &[Lane]) -> Option<Ball> {

@@ -145,6 +145,10 @@ impl Roster {
         }
     }
 
+    pub(super) fn free_buffers(&mut self) {
+        (self.homeless, self.sorted, self.order, self.spare) = Default::default();
+    }
+
     /// Follows a sort of the seats, except within the batches.
     pub(super) fn renumber(&mut self, seats: &Seats) {
         self.homeless

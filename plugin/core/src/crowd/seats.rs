@@ -227,6 +227,10 @@ impl Seats {
         self.find_order(level, curve, self.first_moving, |_| true);
     }
 
+    pub(super) fn free_buffers(&mut self) {
+        (self.spare_at, self.spare_info, self.moved_to) = Default::default();
+    }
+
     pub(super) fn forget_order(&mut self) {
         self.ordered = 0;
     }

@@ -8,6 +8,7 @@ use super::lanes::dispatch;
 use super::motion::{Motion, step_squared};
 use super::pace::Plan;
 use super::scene::{Scene, Scratch, share};
+use super::sort::Curve;
 use super::{Crowd, retest};
 use crate::geometry::Point;
 use crate::workers::Workers;
@@ -20,6 +21,8 @@ const ENTRIES_PER_THREAD: usize = 32768;
 const SLICE: usize = 128;
 /// The first tick reports every relation: room for more changes than this is not kept.
 const KEPT_CHANGES: usize = 1 << 19;
+/// So many changes come only when a vast crowd appears at once.
+const FLOOD: usize = 1 << 23;
 /// How many members' steps decide what counts as a jump.
 const SAMPLE: usize = 128;
 
@@ -50,6 +53,12 @@ impl Crowd {
         self.roster
             .rehouse(self.level, &self.scene, workers, &mut self.scratches);
         self.retest(workers);
+        if self.changes.len() > FLOOD {
+            // The caller is about to need far more memory for these than the crowd itself takes.
+            self.roster.free_buffers();
+            self.scene.seats.free_buffers();
+            self.curve = Curve::default();
+        }
         Changes {
             packing: self.scene.packing,
             packed: std::mem::take(&mut self.changes),

@@ -1,11 +1,11 @@
 //! What has changed in everyone's sight.
 
-use super::senses::{is_band, sense_of};
+use super::senses::{index_of, is_band, sense_of};
 use crate::crowd::Changes;
 use crate::ids::{Epoch, Slot};
 
 /// A target has come into sight, or gone out of it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct SetChange {
     /// Who looks.
@@ -54,6 +54,14 @@ impl SightChanges {
                 sense: sense_of(flip.range),
                 seen: flip.entered,
             })
+    }
+
+    /// Those of [`sets`](Self::sets) that are not of sense 0.
+    pub fn other_senses(&self) -> impl Iterator<Item = SetChange> + '_ {
+        let any = self.flips.may_have_range(index_of(1));
+        self.sets()
+            .take(if any { usize::MAX } else { 0 })
+            .filter(|change| change.sense != 0)
     }
 
     pub(super) fn into_parts(self) -> impl Iterator<Item = Self> {
