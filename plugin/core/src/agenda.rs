@@ -108,6 +108,23 @@ impl Agenda {
         }
     }
 
+    /// As [`tick`](Self::tick), a few dozen queries at a time: `test` fills in a sleep for each.
+    /// Loading what they all need first overlaps the cache misses.
+    pub(crate) fn tick_in_batches(
+        &mut self,
+        view: &View,
+        mut test: impl FnMut(&[u32], &mut [Sleep]),
+    ) {
+        self.step(view);
+        let mut sleeps = [Sleep::NONE; 64];
+        for batch in self.due.chunks(sleeps.len()) {
+            test(batch, &mut sleeps[..batch.len()]);
+            for (&query, sleep) in batch.iter().zip(&sleeps) {
+                self.countdowns[Clock::Tick as usize][query as usize] = sleep.0;
+            }
+        }
+    }
+
     /// Calls `test` for each query that is due in this epoch, and in later rounds for each that
     /// was unsure.
     pub(crate) fn screen(&mut self, view: &View, mut test: impl FnMut(u32) -> Finding) {

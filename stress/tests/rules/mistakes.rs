@@ -137,6 +137,8 @@ fn mistakes_in_the_file_as_a_whole() {
         (GOOD.replace("[[rule]]", "[rule]"), "double brackets"),
         (GOOD.replace("\"ana\"", "“ana”"), "straight quotes"),
         (GOOD.replace("20", "20,5"), "line 5"),
+        (GOOD.replace("20", "'20'"), "with no quotes"),
+        (GOOD.replace("= ", "=\u{a0}"), "no-break space"),
         (
             "[[zone]]\nid = 'z'\npoint = [0, 0]\ndistance = 1\ndwell = -1".into(),
             "line 5: zone \"z\": `dwell`",
@@ -173,7 +175,7 @@ fn the_command_exits_with_2() {
     let error = String::from_utf8_lossy(&output.stderr);
     assert!(
         output.status.code() == Some(2)
-            && error.contains("red-3-covers-india")
+            && error.contains("red-3-covers-mike")
             && error.contains("--places"),
         "{error}"
     );

@@ -1,15 +1,18 @@
 //! Every rule, from the caller's changes through the stages of a tick to its events.
 
 use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::judge::{Judge, Ruling};
+use super::nearest::Neighbours;
 use super::partitions::Partitions;
 use super::rule::{Condition, Roll, Rule};
 use super::{Effort, RuleChange, RuleId, RuleNotice, RuleSettings, each, spread};
 use crate::agenda::{Agenda, Finding, Sleep};
-use crate::ids::{Epoch, Slot};
+use crate::ids::{Epoch, Slot, WorldId};
+use crate::meeting::PlaceId;
 use crate::outbox::Outbox;
 use crate::planner::Doubts;
 use crate::protocol::Notice;
@@ -38,6 +41,11 @@ pub(super) struct Book {
     turned: Vec<Turn>,
     /// Per clock, the version of the places that it has seen.
     places: [u64; 2],
+    /// The `Nearest` rules, and those of them that are new since the last step.
+    nearest: BTreeSet<u32>,
+    unplaced: Vec<u32>,
+    /// By place, `k` and world, since the places last changed.
+    neighbours: FxHashMap<(PlaceId, u32, WorldId), Option<Arc<Neighbours>>>,
 }
 
 impl Book {
@@ -84,6 +92,12 @@ impl Book {
             rule.named().for_each(|slot| self.agenda.watch(index, slot));
         }
         rule.holds = old.holds;
+        if let Condition::Nearest { .. } = rule.condition {
+            self.nearest.insert(index);
+            self.unplaced.push(index);
+        } else {
+            self.nearest.remove(&index);
+        }
         table.unlink(index);
         table.rules[index as usize] = rule;
         if self.settings.implications && !table.rule(index).members.is_empty() {
@@ -184,13 +198,28 @@ impl Book {
     /// Wakes the rules that this step's view disturbs in ways that the agenda does not see.
     fn step(&mut self, view: &View) {
         let version = view.places.version();
+        if !self.places.contains(&version) {
+            self.neighbours.clear();
+            self.unplaced.extend(&self.nearest);
+        }
+        for index in self.unplaced.drain(..) {
+            let rule = &mut self.judge.table.rules[index as usize];
+            if let (&Condition::Nearest { place, k }, Some(&first)) =
+                (&rule.condition, rule.members.first())
+            {
+                let world = view.players.world(first);
+                let find = || Neighbours::find(view, place, k, world).map(Arc::new);
+                rule.neighbours = self
+                    .neighbours
+                    .entry((place, k, world))
+                    .or_insert_with(find)
+                    .clone();
+            }
+        }
         if std::mem::replace(&mut self.places[view.clock as usize], version) != version {
-            let nearest = self
-                .judge
-                .table
-                .real()
-                .filter(|(_, rule)| matches!(rule.condition, Condition::Nearest { .. }));
-            nearest.for_each(|(index, _)| self.agenda.wake(index));
+            self.nearest
+                .iter()
+                .for_each(|&index| self.agenda.wake(index));
         }
         if let Some(partitions) = &mut self.judge.partitions {
             partitions[view.clock as usize].step(view, &self.judge.table, &mut self.agenda);
@@ -201,14 +230,19 @@ impl Book {
         self.judge.guards.flush(out);
         self.step(view);
         self.judge.begin();
-        self.agenda.tick(view, |index| {
-            let (holds, sleep) = match self.judge.rule(view, index) {
-                Ruling::Sure(holds, sleep) => (holds, sleep),
-                Ruling::Absent => (false, Sleep::FOREVER),
-                Ruling::NotMine | Ruling::Unheard | Ruling::Unsure => return Sleep::FOREVER,
-            };
-            turn(&mut self.judge, &mut self.turned, index, holds);
-            sleep
+        self.agenda.tick_in_batches(view, |batch, sleeps| {
+            self.judge.table.warm(view, batch);
+            for (&index, next) in batch.iter().zip(sleeps) {
+                let (holds, sleep) = match self.judge.rule(view, index) {
+                    Ruling::Sure(holds, sleep) => (Some(holds), sleep),
+                    Ruling::Absent => (Some(false), Sleep::FOREVER),
+                    Ruling::NotMine | Ruling::Unheard | Ruling::Unsure => (None, Sleep::FOREVER),
+                };
+                if let Some(holds) = holds {
+                    turn(&mut self.judge, &mut self.turned, index, holds);
+                }
+                *next = sleep;
+            }
         });
     }
 

@@ -52,7 +52,9 @@ fn side(
                 ..side
             }
         }
-        &Condition::Nearest { place, k } => nearest::side(view, place, k, spot.world, at),
+        &Condition::Nearest { place, k } => {
+            nearest::side(view, (place, k), rule.neighbours.as_deref(), spot.world, at)
+        }
         Condition::Together(_) | Condition::Apart(_) => Side::NOWHERE,
     }
 }

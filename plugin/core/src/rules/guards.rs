@@ -13,8 +13,10 @@ use crate::view::{Presence, Spot, View};
 
 /// The share of a rule's heat that is left after an epoch. Each epoch with a doubt adds 1.
 const COOLING: f32 = 0.98;
-/// The heat at which a ring is worth its messages, and at which a circle or stripe is.
-const HOT: [f32; 2] = [1.5, 2.5];
+/// The heat at which each shape is worth its messages.
+const HOT_RING: f32 = 1.0;
+const HOT_CIRCLE: f32 = 1.5;
+const HOT_STRIPE: f32 = 4.0;
 /// A fence that a player is forecast to cross within this many epochs is not drawn.
 const MIN_LIFE: u64 = 8;
 
@@ -158,7 +160,11 @@ impl Guards {
         let Some(ward) = self.wards.get_mut(&index) else {
             return;
         };
-        let hot = HOT[usize::from(rule.condition.diameter().is_some())];
+        let hot = match rule.condition.diameter() {
+            None => HOT_RING,
+            Some(_) if met => HOT_CIRCLE,
+            Some(_) => HOT_STRIPE,
+        };
         if ward.last_doubt < view.epoch || ward.heat < hot {
             return;
         }

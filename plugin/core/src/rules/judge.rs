@@ -11,6 +11,9 @@ use crate::outbox::Outbox;
 use crate::planner::Doubts;
 use crate::view::{Clock, Spot, View};
 
+/// Testing this many server-owned players costs less than looking up the rule's links.
+const CHEAP: usize = 8;
+
 /// What is known about a rule in one view.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Ruling {
@@ -136,7 +139,7 @@ impl Judge {
     #[inline]
     fn by_regions(&mut self, view: &View, index: u32) -> Verdict {
         let rule = self.table.rule(index);
-        if !rule.linked {
+        if !rule.linked || view.clock == Clock::Tick && rule.members.len() <= CHEAP {
             self.effort.tests += 1;
             return rule.test(view, &self.spots);
         }

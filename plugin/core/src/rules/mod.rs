@@ -314,6 +314,6 @@ impl Query for Rules {
     }
 
     fn watches_spots(&self) -> bool {
-        self.book.watches_spots() || !self.zones.is_empty()
+        self.book.watches_spots()
     }
 }

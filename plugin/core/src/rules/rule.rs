@@ -1,7 +1,10 @@
 //! One rule: what it asks, of whom, and its three-valued test.
 
+use std::sync::Arc;
+
 use smallvec::SmallVec;
 
+use super::nearest::Neighbours;
 use super::shapes::Area;
 use super::{each, spread};
 use crate::agenda::Sleep;
@@ -106,6 +109,8 @@ pub(super) struct Rule {
     pub(super) members: SmallVec<[Slot; 8]>,
     /// The world of a fixed area; `None` if every world has it.
     pub(super) world: Option<WorldId>,
+    /// For `Nearest`, a shortcut.
+    pub(super) neighbours: Option<Arc<Neighbours>>,
     pub(super) holds: bool,
     /// Whether it has implications.
     pub(super) linked: bool,
@@ -124,6 +129,7 @@ impl Rule {
             condition,
             members,
             world,
+            neighbours: None,
             holds: false,
             linked: false,
         }

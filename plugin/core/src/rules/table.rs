@@ -2,7 +2,9 @@
 
 use super::RuleId;
 use super::implications::Links;
-use super::rule::Rule;
+use super::rule::{Condition, Rule};
+use super::shapes::{Area, Ground};
+use crate::view::View;
 
 #[derive(Debug, Default)]
 pub(super) struct Table {
@@ -17,6 +19,31 @@ impl Table {
     #[inline]
     pub(super) fn rule(&self, index: u32) -> &Rule {
         &self.rules[index as usize]
+    }
+
+    /// Reads what these rules' tests will. In loops this tight the cache misses overlap, where
+    /// each test would wait for its own.
+    #[inline]
+    pub(super) fn warm(&self, view: &View, batch: &[u32]) {
+        let mut sum = 0;
+        for &index in batch {
+            let rule = self.rule(index);
+            sum += rule.members.len()
+                + usize::from(rule.holds)
+                + usize::from(rule.condition.diameter().is_some());
+        }
+        for &index in batch {
+            let rule = self.rule(index);
+            sum += rule
+                .members
+                .iter()
+                .map(|&slot| view.spot(slot).presence as usize)
+                .sum::<usize>();
+            if let Condition::Inside(Area::Prism(prism)) = &rule.condition {
+                sum += prism.up + usize::from(matches!(prism.ground, Ground::Circle { .. }));
+            }
+        }
+        std::hint::black_box(sum);
     }
 
     pub(super) fn id(&self, index: u32) -> Option<RuleId> {

@@ -134,9 +134,17 @@ impl<'a> Entry<'a> {
                 .filter(|c| !c.is_control())
                 .take(80)
                 .collect();
+            let quoted = value
+                .as_str()
+                .is_some_and(|text| text.trim().parse::<f64>().is_ok());
+            let hint = if quoted {
+                "; write it with no quotes"
+            } else {
+                ""
+            };
             self.error(
                 key,
-                format_args!("`{key}` must be {expected}, but it is {text}"),
+                format_args!("`{key}` must be {expected}, but it is {text}{hint}"),
             )
         })
     }

@@ -81,6 +81,8 @@ fn syntax_error(lines: &Lines, text: &str, error: &toml::de::Error) -> anyhow::E
     let hint = match line {
         "[rule]" | "[zone]" => "; each needs double brackets, as in [[rule]]",
         _ if line.contains(['“', '”', '‘', '’']) => "; use straight quotes",
+        _ if line.contains('\u{a0}') => "; replace the no-break space with a plain one",
+        _ if line.starts_with("```") => "; remove the Markdown fence",
         _ => "",
     };
     lines.error(

@@ -60,7 +60,10 @@ impl Polygon {
             .edges
             .iter()
             .map(|edge| squared_gap(edge, at))
-            .fold(f64::INFINITY, f64::min)
+            .fold(
+                f64::INFINITY,
+                |least, next| if next < least { next } else { least },
+            )
             .sqrt();
         Side {
             inside: boxed.inside && encloses(&self.edges, at),

@@ -108,19 +108,36 @@ fn a_fence_does_not_give_away_where_the_other_player_is() {
 }
 
 #[test]
-fn a_wider_group_and_a_shared_pair_settle_other_rules_with_no_test() {
-    let mut rig = rig(5, Source::Server, RuleSettings::default());
+fn a_shared_pair_settles_two_rules_with_no_test() {
+    let mut rig = rig(5, Source::Client, RuleSettings::default());
     set(&mut rig, 0, Condition::Together(50.0), &[0, 1, 2]);
     set(&mut rig, 1, Condition::Together(40.0), &[0, 1, 3]);
     set(&mut rig, 2, Condition::Apart(30.0), &[0, 1, 2, 4]);
     rig.play(&line(&[0.0, 500.0, 1.0, 2.0, 3.0]));
-    let effort = rig.server.rules().effort();
     // The virtual rule over the first two settles both `Together` rules.
-    assert_eq!((effort.tests, effort.implied), (2, 2));
+    assert_eq!(rig.server.rules().effort().implied, 2);
     assert_eq!(
         [0, 1, 2].map(|id| rig.server.rules().holds(RuleId(id))),
         [false, false, true]
     );
+}
+
+#[test]
+fn a_raid_that_is_together_settles_its_groups_with_no_test() {
+    let mut rig = rig(20, Source::Server, RuleSettings::default());
+    let raid: Vec<u32> = (0..20).collect();
+    set(&mut rig, 0, Condition::Together(50.0), &raid);
+    set(&mut rig, 1, Condition::Together(50.0), &raid[..10]);
+    set(&mut rig, 2, Condition::Together(60.0), &raid[10..]);
+    rig.play(&line(&[0.0; 20]));
+    let before = rig.server.rules().effort();
+    rig.play(&line(&[1.0; 20]));
+    let after = rig.server.rules().effort();
+    assert_eq!(
+        (after.tests - before.tests, after.implied - before.implied),
+        (1, 2)
+    );
+    assert!((0..3).all(|id| rig.server.rules().holds(RuleId(id))));
 }
 
 #[test]

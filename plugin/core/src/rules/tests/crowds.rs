@@ -41,7 +41,7 @@ struct Crowd {
     steps: Vec<Point>,
     online: Vec<bool>,
     worlds: Vec<WorldId>,
-    places: [Point; 12],
+    places: [Point; 24],
     rules: BTreeMap<u64, (Condition, Vec<Slot>, Option<WorldId>)>,
     zones: BTreeMap<u64, (Area, Option<WorldId>)>,
     entered: BTreeMap<(u64, Slot), u64>,
@@ -330,7 +330,7 @@ fn play(seed: u64, settings: RuleSettings) -> Effort {
         entered: BTreeMap::new(),
     };
     crowd.at = (0..count).map(|_| crowd.point(10, SIZE - 10)).collect();
-    (0..12).for_each(|index| crowd.set_place(&mut rig, index));
+    (0..24).for_each(|index| crowd.set_place(&mut rig, index));
     (0..[6, 40][seed as usize / 4 % 2]).for_each(|id| crowd.set_rule(&mut rig, id));
     (0..[0, 2, 12][seed as usize % 3]).for_each(|id| crowd.set_zone(&mut rig, id));
     let (mut truths, mut events) = (Vec::new(), Vec::new());

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::index::{Entry, Index};
-use crate::geometry::{Point, distance};
+use crate::geometry::{Point, ROUNDING, distance};
 use crate::ids::{Slot, WorldId};
 use crate::rules::ZoneId;
 use crate::rules::shapes::{Area, Side};
@@ -14,10 +14,25 @@ use crate::view::{Clock, Presence, Spot, View};
 /// A circle that its owner has left alone for this many ticks stands still again.
 const SETTLED: u32 = 256;
 
+/// A longer way is counted afresh, before its sum gets too coarse.
+const LONGEST_WAY: f64 = 1e9;
+
 const NOWHERE: Area = Area::Box {
     min: [f32::INFINITY; 3],
     max: [f32::INFINITY; 3],
 };
+
+/// A player's spot. Zones need no speed limits, so the tick clock's spots may lag behind.
+#[inline]
+pub(super) fn locate(view: &View, slot: Slot) -> Spot {
+    match view.clock {
+        Clock::Tick => Spot {
+            at: view.players.positions()[slot.index()],
+            ..*view.spot(slot)
+        },
+        Clock::Epoch => *view.spot(slot),
+    }
+}
 
 #[derive(Debug)]
 pub(super) struct Zone {
@@ -37,7 +52,7 @@ impl Zone {
             None => (self.area.side(at, at), 0.0),
             Some(anchor) if anchor == slot => (Side::NOWHERE, 0.0),
             Some(anchor) => (
-                self.area.side(at, view.spot(anchor).at),
+                self.area.side(at, locate(view, anchor).at),
                 view.spot(anchor).radius,
             ),
         }
@@ -91,9 +106,8 @@ pub(super) struct Atlas {
     /// Per clock, where they were in its last view, and their index.
     rovers: [Vec<Rover>; 2],
     roving: [Index; 2],
-    /// No edge of a roaming zone has moved farther than this in a tick, since everyone last woke.
-    pub(super) pace: f64,
-    last_step: f64,
+    /// The sum of the longest step of a roaming zone's edge in each tick.
+    way: f64,
     /// Per clock, whether a roaming zone has been removed, or its player has come, gone or changed
     /// hands, since its last view.
     shaken: [bool; 2],
@@ -113,6 +127,11 @@ impl Atlas {
 
     pub(super) fn roving(&self, clock: Clock) -> &Index {
         &self.roving[clock as usize]
+    }
+
+    /// How far roaming zones may have come on the tick clock, if there are any.
+    pub(super) fn way(&self) -> Option<f64> {
+        (!self.roving(Clock::Tick).is_empty()).then_some(self.way)
     }
 
     /// The zones that follow this player.
@@ -211,7 +230,7 @@ impl Atlas {
     }
 
     /// Places the roaming zones for this view. Says whether sleepers must wake: on the tick clock,
-    /// because a zone has come, gone or outrun the pace; on the epoch clock, if any has changed.
+    /// because a zone has come or gone; on the epoch clock, if any has changed.
     pub(super) fn place_rovers(&mut self, view: &View) -> bool {
         let place = |&zone: &u32| match self.zone(zone).area {
             Area::Ball { centre, radius } => Some(Rover {
@@ -222,7 +241,7 @@ impl Atlas {
                 world: self.zone(zone).world,
             }),
             Area::Around { player, radius } => {
-                let spot = view.spot(player);
+                let spot = locate(view, player);
                 let known = spot.presence == Presence::Server
                     || view.clock == Clock::Epoch && spot.is_online();
                 known.then_some(Rover {
@@ -264,14 +283,11 @@ impl Atlas {
         if view.clock == Clock::Epoch {
             return true;
         }
-        let outrun = step > self.pace;
-        // One huge step is likely a teleport: only a second one raises the pace so far.
-        self.pace = if outrun {
-            1.5 * step.min(2.0 * self.last_step)
-        } else {
-            (self.pace * 0.99).max(self.pace.min(1.5 * step))
-        };
-        self.last_step = step;
-        outrun || !same
+        self.way = (self.way + step * (1.0 + ROUNDING)).next_up();
+        let afresh = !same || self.way > LONGEST_WAY;
+        if afresh {
+            self.way = 0.0;
+        }
+        afresh
     }
 }

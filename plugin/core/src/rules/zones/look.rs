@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::atlas::Atlas;
+use super::atlas::{Atlas, locate};
 use super::index::Survey;
 use crate::agenda::Sleep;
 use crate::geometry::{ROUNDING, distance};
@@ -11,7 +11,7 @@ use crate::planner::Doubts;
 use crate::room::Room;
 use crate::rules::Area;
 use crate::server::Source;
-use crate::view::{Clock, Presence, View};
+use crate::view::{Clock, Presence, Spot, View};
 
 /// A survey lists about this many edges. More make it last longer, and each look cost more.
 const EDGES: usize = 3;
@@ -24,10 +24,12 @@ pub(super) struct Look {
     pub(super) unsure: SmallVec<[(u32, Option<f64>); 2]>,
     /// Whether the player's link is in trouble, so that every answer stays.
     pub(super) unheard: bool,
+    /// How far it is to the nearest edge of a still zone, and of a roaming one.
+    pub(super) slack: [f64; 2],
 }
 
 impl Look {
-    /// Looks, and says when to look again. `survey` is the player's last of the still zones.
+    /// Looks. `survey` is the player's last of the still zones.
     #[inline]
     pub(super) fn take(
         &mut self,
@@ -35,19 +37,21 @@ impl Look {
         atlas: &Atlas,
         slot: Slot,
         survey: &mut Option<Survey>,
-    ) -> Sleep {
+    ) {
         self.inside.clear();
         self.unsure.clear();
-        let spot = view.spot(slot);
+        self.slack = [f64::INFINITY; 2];
+        let spot = locate(view, slot);
         self.unheard = spot.presence == Presence::Unheard;
         if !spot.is_online() || self.unheard || view.clock == Clock::Tick && spot.is_client() {
-            return Sleep::FOREVER;
+            return;
         }
         let client =
             view.clock == Clock::Epoch && view.players.source(slot) == Some(Source::Client);
-        let [radius, reach, drift] =
-            [spot.radius, spot.reach.max(spot.radius), spot.drift].map(f64::from);
-        let mut sleep = Sleep::FOREVER;
+        let (radius, reach) = (
+            f64::from(spot.radius),
+            f64::from(spot.reach.max(spot.radius)),
+        );
         if !atlas.still.is_empty() && (client || view.clock == Clock::Tick) {
             let left = |survey: &Survey| {
                 f64::from(survey.skin) - distance(survey.home, spot.at) * (1.0 + ROUNDING)
@@ -70,17 +74,28 @@ impl Look {
                 slack = slack.min(side.gap);
                 self.note(zone, side.sure(radius), Some(side.gap));
             }
-            sleep = Sleep::until(slack - reach, drift);
+            self.slack[0] = slack;
         }
         let judged = view.clock == Clock::Tick || client || atlas.follows_clients;
         if judged && !atlas.roving(view.clock).is_empty() {
-            sleep = sleep.min(self.take_rovers(view, atlas, slot, client));
+            self.take_rovers(view, atlas, slot, client);
         }
-        sleep
     }
 
-    fn take_rovers(&mut self, view: &View, atlas: &Atlas, slot: Slot, client: bool) -> Sleep {
-        let spot = view.spot(slot);
+    /// When to look again on the epoch clock.
+    pub(super) fn sleep(&self, spot: &Spot) -> Sleep {
+        match self.slack {
+            [f64::INFINITY, f64::INFINITY] => Sleep::FOREVER,
+            [still, f64::INFINITY] => Sleep::until(
+                still - f64::from(spot.reach.max(spot.radius)),
+                spot.drift.into(),
+            ),
+            _ => Sleep::NONE,
+        }
+    }
+
+    fn take_rovers(&mut self, view: &View, atlas: &Atlas, slot: Slot, client: bool) {
+        let spot = locate(view, slot);
         let survey = survey_rovers(view, atlas, slot, 0);
         let mut slack = f64::from(survey.skin);
         for &index in survey
@@ -100,10 +115,7 @@ impl Look {
                 ),
             }
         }
-        match view.clock {
-            Clock::Tick => Sleep::until(slack, f64::from(spot.drift) + atlas.pace),
-            Clock::Epoch => Sleep::NONE,
-        }
+        self.slack[1] = slack;
     }
 
     #[inline]
@@ -138,7 +150,7 @@ impl Look {
 }
 
 fn survey_rovers(view: &View, atlas: &Atlas, slot: Slot, edges: usize) -> Survey {
-    let spot = view.spot(slot);
+    let spot = locate(view, slot);
     let side = |zone| {
         let (mut side, blur) = atlas.zone(zone).side(view, slot, spot.at);
         side.gap = (side.gap - f64::from(blur)).max(0.0);

@@ -1,9 +1,10 @@
 //! Zones: who is in this area, out of everyone?
 //!
-//! The query is the player, who sleeps until they could have reached the nearest edge.
+//! The query is the player, who is left alone until they could have reached the nearest edge.
 
 mod atlas;
 mod index;
+mod leashes;
 mod look;
 mod stays;
 
@@ -23,11 +24,14 @@ use crate::server::{Players, Source};
 use crate::view::{Clock, Presence, View};
 use atlas::{Atlas, Zone};
 use index::Survey;
+use leashes::Leashes;
 use look::Look;
 use stays::Stays;
 
 /// When more still zones than this change in a tick, everyone surveys afresh.
 const FEW_EDITS: usize = 32;
+/// How many players are warmed and then looked at in turn.
+const BATCH: usize = 64;
 
 #[derive(Debug, Default)]
 pub(super) struct Zones {
@@ -36,8 +40,9 @@ pub(super) struct Zones {
     stays: Stays,
     /// Per slot. It is plain geometry, so it serves both clocks.
     surveys: Vec<Option<Survey>>,
-    /// One per clock, so that what wakes a player on one leaves them asleep on the other.
-    agendas: [Agenda; 2],
+    /// Who is due on the tick clock, and who on the epoch clock.
+    leashes: Leashes,
+    agenda: Agenda,
     /// Whether a roaming zone has changed since the last epoch was first screened.
     unsettled: bool,
     look: Look,
@@ -120,23 +125,14 @@ impl Zones {
                         .any(|edit| edit.0.touches(survey.home, survey.skin))
             });
             if survey.is_none() {
-                self.agendas.iter_mut().for_each(|agenda| agenda.wake(slot));
+                self.leashes.wake([Slot(slot)]);
+                self.agenda.wake(slot);
             }
         }
     }
 
-    fn wake(&mut self, view: &View, everyone: bool) {
-        let agenda = &mut self.agendas[view.clock as usize];
-        if everyone {
-            (0..view.spots.len() as u32).for_each(|slot| agenda.wake(slot));
-        } else if !self.indices.is_empty() {
-            view.changed.iter().for_each(|slot| agenda.wake(slot.0));
-        }
-    }
-
     pub(super) fn tick(&mut self, view: &View) {
-        let outrun = self.atlas.place_rovers(view);
-        self.wake(view, outrun);
+        let (afresh, positions) = (self.atlas.place_rovers(view), view.players.positions());
         if self.is_empty() {
             return;
         }
@@ -144,35 +140,45 @@ impl Zones {
             atlas,
             stays,
             surveys,
-            agendas,
+            leashes,
             look,
             ..
         } = self;
-        agendas[Clock::Tick as usize].tick(view, |slot| {
-            let slot = Slot(slot);
-            let sleep = look.take(view, atlas, slot, slot.entry(surveys));
-            commit(view, atlas, stays, slot, look).unwrap_or(sleep)
-        });
+        leashes.wake((0..if afresh { positions.len() as u32 } else { 0 }).map(Slot));
+        leashes.wake(view.players.roster_changes().iter().copied());
+        surveys.resize(positions.len(), None);
+        let way = atlas.way();
+        for batch in leashes.strained(positions, way).chunks(BATCH) {
+            warm(view, atlas, stays, surveys, batch);
+            for &slot in batch {
+                look.take(view, atlas, slot, &mut surveys[slot.index()]);
+                commit(view, atlas, stays, slot, look);
+                leashes.peg(slot, positions[slot.index()], look.slack, way);
+            }
+        }
         stays.ring(view, atlas, |_| false);
     }
 
     pub(super) fn screen(&mut self, view: &View, doubts: &mut Doubts) {
         self.unsettled |= self.atlas.place_rovers(view);
-        if view.round == 0 {
-            let everyone = std::mem::take(&mut self.unsettled);
-            self.wake(view, everyone);
+        if view.round == 0 && std::mem::take(&mut self.unsettled) {
+            (0..view.spots.len() as u32).for_each(|slot| self.agenda.wake(slot));
+        } else if view.round == 0 && !self.is_empty() {
+            view.changed
+                .iter()
+                .for_each(|slot| self.agenda.wake(slot.0));
         }
         let Self {
             atlas,
             stays,
             surveys,
-            agendas,
+            agenda,
             look,
             ..
         } = self;
-        agendas[Clock::Epoch as usize].screen(view, |slot| {
+        agenda.screen(view, |slot| {
             let slot = Slot(slot);
-            let sleep = look.take(view, atlas, slot, slot.entry(surveys));
+            look.take(view, atlas, slot, slot.entry(surveys));
             if !look.is_sure() {
                 look.doubt(atlas, slot, doubts);
                 Finding::Unsure
@@ -181,7 +187,7 @@ impl Zones {
             {
                 Finding::Changed
             } else {
-                Finding::Same(sleep)
+                Finding::Same(look.sleep(view.spot(slot)))
             }
         });
     }
@@ -192,15 +198,18 @@ impl Zones {
             atlas,
             stays,
             surveys,
-            agendas,
+            agenda,
             look,
             ..
         } = self;
-        let agenda = &mut agendas[Clock::Epoch as usize];
         agenda.settle(|slot| {
             let slot = Slot(slot);
-            let sleep = look.take(view, atlas, slot, slot.entry(surveys));
-            let sleep = commit(view, atlas, stays, slot, look).unwrap_or(sleep);
+            look.take(view, atlas, slot, slot.entry(surveys));
+            let sleep = if commit(view, atlas, stays, slot, look) {
+                look.sleep(view.spot(slot))
+            } else {
+                Sleep::NONE
+            };
             look.is_sure().then_some(sleep)
         });
         stays.ring(view, atlas, |slot| agenda.is_stale(slot.0));
@@ -215,6 +224,26 @@ impl Zones {
             look::room(view, &self.atlas, slot, room);
         }
     }
+}
+
+/// Reads what these players' looks will. In loops this tight the cache misses overlap, where each
+/// look would wait for its own.
+fn warm(view: &View, atlas: &Atlas, stays: &Stays, surveys: &[Option<Survey>], batch: &[Slot]) {
+    let listed = |slot: Slot| {
+        surveys[slot.index()]
+            .as_ref()
+            .map_or(&[][..], |survey| &survey.zones)
+    };
+    let mut sum = 0;
+    for &slot in batch {
+        sum += listed(slot).len() + stays.of(slot).len() + view.spot(slot).presence as usize;
+    }
+    for &zone in batch.iter().flat_map(|&slot| listed(slot)) {
+        if let Area::Prism(prism) = &atlas.zone(zone).area {
+            sum += prism.up;
+        }
+    }
+    std::hint::black_box(sum);
 }
 
 /// The zones that the player was in and is surely not. Going offline or to another world ends a
@@ -242,19 +271,21 @@ fn leavings<'a>(
         })
 }
 
-/// Makes the player's stays what the look found. Returns a sleep only if that must be cut short.
+/// Makes the player's stays what the look found. Says whether all of it could be.
 #[inline]
-fn commit(
-    view: &View,
-    atlas: &mut Atlas,
-    stays: &mut Stays,
-    slot: Slot,
-    look: &Look,
-) -> Option<Sleep> {
+fn commit(view: &View, atlas: &mut Atlas, stays: &mut Stays, slot: Slot, look: &Look) -> bool {
+    if stays
+        .of(slot)
+        .iter()
+        .map(|stay| &stay.zone)
+        .eq(&look.inside)
+    {
+        return true;
+    }
     for zone in leavings(view, atlas, stays, slot, look).collect::<SmallVec<[u32; 4]>>() {
         stays.leave(atlas, slot, zone);
     }
-    let mut refused = None;
+    let mut complete = true;
     for &zone in &look.inside {
         if stays.contains(slot, zone) {
             continue;
@@ -266,8 +297,8 @@ fn commit(
         {
             stays.enter(atlas, slot, zone, view.time);
         } else {
-            refused = Some(Sleep::NONE);
+            complete = false;
         }
     }
-    refused
+    complete
 }
