@@ -12,9 +12,6 @@ use crate::planner::Doubts;
 
 /// With this many open duels, the rest are not looked for and everyone is taken to matter.
 const CROWDED: usize = 32;
-/// A member is left out of an early round only if a ball this much larger would do too: the
-/// others' replies will not be at their centres, and the last round has to ask everyone.
-const CAUTION: f64 = 1.3;
 
 /// The duels that the favourite is not sure to win.
 #[derive(Debug)]
@@ -32,7 +29,7 @@ impl Contest {
         current: Option<Site>,
     ) -> Result<Option<Site>, Self> {
         let trips = scene.trips;
-        let chosen = list.choose(scene, current);
+        let (chosen, _) = list.choose(scene, current);
         let Some(favourite) = chosen.filter(|_| !trips.are_exact()) else {
             return Ok(chosen);
         };
@@ -45,11 +42,11 @@ impl Contest {
             };
             (loser != favourite.at && trips.lead(&duel) <= 0.0).then_some(duel)
         };
-        let mut duels = match list.within(list.strayed(scene, 1.0)) {
-            Some(entries) => {
-                let duels = entries.iter().filter_map(|entry| against(entry.at, 1.0));
-                duels.take(CROWDED).collect()
-            }
+        let mut duels = match list.contenders(scene) {
+            Some(places) => places
+                .filter_map(|at| against(at, 1.0))
+                .take(CROWDED)
+                .collect(),
             None => scene.threats(favourite.at, weight, CROWDED),
         };
         let sticky = current.filter(|_| scene.hold < 1.0);
@@ -112,16 +109,11 @@ impl Contest {
         let mut order: SmallVec<[_; 8]> = self.deciders.iter().map(|&i| (weight(i), i)).collect();
         order.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (_, index) in order {
-            supposed[index].radius = CAUTION * trips.travellers[index].radius;
+            supposed[index].radius = trips.travellers[index].radius;
             if self.deciders.len() > 1 && self.is_won(trips, supposed) {
                 self.deciders.retain(|other| *other != index);
             } else {
                 supposed[index].radius = 0.0;
-            }
-        }
-        for (index, (who, real)) in supposed.iter_mut().zip(trips.travellers).enumerate() {
-            if !self.deciders.contains(&index) {
-                who.radius = real.radius;
             }
         }
     }
@@ -165,11 +157,10 @@ fn deciders(trips: &Trips, duels: &[Duel]) -> SmallVec<[usize; 8]> {
 }
 
 /// Roughly how far traveller `index` could stray from their centre with no doubt, were each
-/// traveller with a radius to use as much of the lead. Only the listed places are looked at.
-pub(super) fn room(scene: &Scene, list: &Shortlist, current: Option<Site>, index: usize) -> f64 {
+/// traveller with a radius to use as much of the lead. Only `places` are looked at.
+pub(super) fn room(scene: &Scene, places: &[Point], current: Option<Site>, index: usize) -> f64 {
     let trips = scene.trips;
-    let priced = list.entries().iter();
-    let priced: SmallVec<[_; 32]> = priced.map(|e| (e.at, trips.cost(e.at))).collect();
+    let priced: SmallVec<[_; 8]> = places.iter().map(|&at| (at, trips.cost(at))).collect();
     let held = current.map(|site| (site.at, trips.cost(site.at) * scene.hold));
     let all = || held.into_iter().chain(priced.iter().copied());
     let Some((winner, cost)) = all().min_by(|a, b| a.1.total_cmp(&b.1)) else {
@@ -186,7 +177,9 @@ pub(super) fn room(scene: &Scene, list: &Shortlist, current: Option<Site>, index
             weights: [1.0; 2],
         };
         let gap = (dearer * (1.0 - SLACK) - cost).max(0.0);
-        let slope = norm(tilt(me.at, &duel)).min(2.0).max(1e-3) * me.pace;
+        let slope = norm(tilt(me.at, &duel));
+        // At a place itself there is no slope, and the steepest is assumed.
+        let slope = me.pace * if slope.is_nan() { 2.0 } else { slope.max(1e-3) };
         if trips.objective == Objective::Sum {
             return gap / (sharers * slope);
         }
@@ -204,6 +197,18 @@ pub(super) fn room(scene: &Scene, list: &Shortlist, current: Option<Site>, index
         };
         rising.min(falling).max(gap / (2.0 * me.pace))
     };
-    let losers = all().filter(|&(at, _)| at != winner);
-    losers.map(room).fold(f64::INFINITY, f64::min)
+    // No lead falls faster than this, so most places need no closer look.
+    let steepest = 2.0
+        * me.pace
+        * if trips.objective == Objective::Sum {
+            sharers
+        } else {
+            1.0
+        };
+    all().fold(f64::INFINITY, |least, (at, dearer)| {
+        match at != winner && dearer - cost < least * steepest {
+            true => least.min(room((at, dearer))),
+            false => least,
+        }
+    })
 }

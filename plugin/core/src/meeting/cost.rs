@@ -50,7 +50,7 @@ pub(super) struct Trips<'a> {
 
 impl Trips<'_> {
     /// The longest or the total of `length`, each multiplied by its traveller's pace.
-    #[inline]
+    #[inline(always)]
     pub(super) fn combine(&self, length: impl Fn(&Traveller) -> f64) -> f64 {
         let trips = self.travellers.iter().map(|who| length(who) * who.pace);
         match self.objective {
@@ -60,9 +60,13 @@ impl Trips<'_> {
     }
 
     /// The cost of `place`, were everyone at their centre.
-    #[inline]
+    #[inline(always)]
     pub(super) fn cost(&self, place: Point) -> f64 {
-        self.combine(|who| distance(who.at, place))
+        if self.objective == Objective::Sum {
+            return self.combine(|who| distance(who.at, place));
+        }
+        let squared = |who: &Traveller| distance_squared(who.at, place) * who.pace;
+        self.combine(squared).sqrt()
     }
 
     pub(super) fn are_exact(&self) -> bool {
@@ -70,11 +74,15 @@ impl Trips<'_> {
     }
 
     /// No place in `bounds` costs less than this, were everyone at their centre.
-    #[inline]
+    #[inline(always)]
     pub(super) fn floor(&self, bounds: &Bounds) -> f64 {
+        if self.objective == Objective::Max {
+            let squared = |who: &Traveller| bounds.nearest_squared(widen(who.at)) * who.pace;
+            return self.combine(squared).sqrt();
+        }
         let nearest = self.combine(|who| bounds.nearest(widen(who.at)));
         let (middle, half) = bounds.middle_and_half();
-        if self.objective == Objective::Max || nearest < norm(half) * self.combine(|_| 2.0) {
+        if nearest < norm(half) * self.combine(|_| 2.0) {
             return nearest;
         }
         // A total of distances is convex, so it lies above its tangent plane. Between members
@@ -89,27 +97,6 @@ impl Trips<'_> {
         }
         let fall: f64 = (0..3).map(|k| slope[k].abs() * half[k]).sum();
         larger(nearest, cost * (1.0 - TIE) - fall)
-    }
-
-    /// How far everyone may stray from their centre with `loser` still dearer than `winner`, given
-    /// the two costs.
-    #[inline]
-    pub(super) fn leeway(&self, [winner, loser]: [Point; 2], costs: [f64; 2]) -> f64 {
-        let gap = costs[1] * (1.0 - SLACK) - costs[0];
-        if gap <= 0.0 {
-            return 0.0;
-        }
-        let leeway = match self.objective {
-            Objective::Max => gap / self.combine(|_| 2.0),
-            Objective::Sum => {
-                let apart = distance(winner, loser);
-                let span = |who: &Traveller| distance(who.at, winner) + distance(who.at, loser);
-                let rate = |stray: f64| self.combine(|who| swing(apart, span(who) - 2.0 * stray));
-                // The rate grows with the stray, so the one at an overestimate is safe.
-                gap / rate(gap / rate(0.0))
-            }
-        };
-        leeway * (1.0 - 1e-6)
     }
 
     /// The least by which the duel's winner wins, wherever in their balls the travellers are. The
@@ -191,7 +178,7 @@ pub(super) fn larger(a: f64, b: f64) -> f64 {
 
 #[inline]
 pub(super) fn widen(point: Point) -> [f64; 3] {
-    point.map(f64::from)
+    [point[0].into(), point[1].into(), point[2].into()]
 }
 
 #[inline]
@@ -207,5 +194,6 @@ pub(super) fn norm([x, y, z]: [f64; 3]) -> f64 {
 /// The largest `f32` that is surely no more than `length`, and 0 or more.
 #[inline]
 pub(super) fn round_down(length: f64) -> f32 {
-    (length as f32).next_down().max(0.0)
+    let rounded = if length > 0.0 { length as f32 } else { 0.0 };
+    f32::from_bits(rounded.to_bits().saturating_sub(1))
 }

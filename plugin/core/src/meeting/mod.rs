@@ -8,6 +8,7 @@ mod api;
 mod contest;
 mod cost;
 mod habit;
+mod lanes;
 mod party;
 mod places;
 mod plan;
@@ -16,12 +17,15 @@ mod search;
 mod shortlist;
 #[cfg(test)]
 mod tests;
+mod tethers;
 mod tiling;
 mod verify;
 
+use std::hint::black_box;
+
 use rustc_hash::FxHashMap;
 
-use crate::agenda::Agenda;
+use crate::agenda::{Agenda, Sleep};
 use crate::ids::{Epoch, Slot};
 use crate::outbox::Outbox;
 use crate::planner::Doubts;
@@ -36,9 +40,14 @@ pub use cost::Objective;
 use cost::Traveller;
 use party::{Member, Party};
 pub use places::Places;
+use tethers::Tethers;
 
 /// With more changes of places in one tick than this, starting over is cheaper than reviewing.
 const MANY_CHANGES: usize = 64;
+
+/// Looking at a party is mostly waiting for memory. So this many are first read from in a tight
+/// loop, where the waits overlap.
+const BATCH: usize = 32;
 
 /// How many of the best places are kept at hand while tiles are drawn.
 pub const TILE_BUFFER: usize = 100;
@@ -60,6 +69,9 @@ pub struct Meetings {
     /// Per slot.
     tickets: Vec<Ticket>,
     agenda: Agenda,
+    tethers: Tethers,
+    /// The parties to look at in this tick.
+    due: Vec<u32>,
     /// Players who have left a party, and have yet to hear of it.
     leavers: Vec<Slot>,
     /// Parties that had a place when they were removed.
@@ -193,12 +205,29 @@ fn noting<T>(
 impl Query for Meetings {
     fn tick(&mut self, view: &View, out: &mut Outbox) {
         self.see_off(view, out);
+        let mut due = std::mem::take(&mut self.due);
         self.agenda.tick(view, |number| {
-            let party = &mut self.parties[number as usize];
-            noting(party, view.epoch, &mut self.changes, |party| {
-                party.tick(view, out, &mut self.travellers)
-            })
+            due.push(number);
+            Sleep::FOREVER
         });
+        self.tethers.check(view.players.positions(), |slot| {
+            due.extend(self.tickets[slot.index()].party);
+        });
+        due.sort();
+        due.dedup();
+        for batch in due.chunks(BATCH) {
+            let parties = || batch.iter().map(|&number| &self.parties[number as usize]);
+            black_box(parties().fold(0, |all, party| all ^ party.touch()));
+            black_box(parties().fold(0, |all, party| all ^ party.list.touch()));
+            for &number in batch {
+                let party = &mut self.parties[number as usize];
+                noting(party, view.epoch, &mut self.changes, |party| {
+                    party.tick(view, out, &mut self.travellers, &mut self.tethers);
+                });
+            }
+        }
+        due.clear();
+        self.due = due;
     }
 
     fn screen(&mut self, view: &View, doubts: &mut Doubts) {
@@ -233,6 +262,13 @@ impl Query for Meetings {
         }
     }
 
+    fn retell(&self, view: &View, slot: Slot, out: &mut Outbox) {
+        let remote = self.party_of(slot).and_then(|party| party.remote.as_ref());
+        if let Some(place) = remote.and_then(|remote| remote.told(slot)) {
+            remote::notify(view, out, slot, Some(place));
+        }
+    }
+
     fn forget(&mut self, slot: Slot) {
         if slot.index() < self.tickets.len() {
             let told = self.leavers.len();
@@ -242,6 +278,6 @@ impl Query for Meetings {
     }
 
     fn watches_spots(&self) -> bool {
-        !self.numbers.is_empty()
+        false
     }
 }

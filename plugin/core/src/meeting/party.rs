@@ -3,11 +3,12 @@
 use smallvec::SmallVec;
 
 use super::contest::{self, Contest};
-use super::cost::{Traveller, Trips, larger};
+use super::cost::{Traveller, Trips};
 use super::places::{Change, Scope, Site};
 use super::remote::Remote;
 use super::search::Scene;
 use super::shortlist::Shortlist;
+use super::tethers::Tethers;
 use super::{PartyId, PartySettings, Place, PlaceId, SafeRegionKind};
 use crate::agenda::{Finding, Sleep};
 use crate::ids::{Slot, WorldId};
@@ -15,10 +16,11 @@ use crate::outbox::Outbox;
 use crate::planner::Doubts;
 use crate::policy::Method;
 use crate::room::Room;
-use crate::view::{Presence, View};
+use crate::view::{Clock, Presence, View};
 
-/// How many ticks of sleep a party looks for. Each one more takes more places to prove.
-const LOOKAHEAD: f64 = 4.0;
+/// The share of a member's room that is offered for their mobile region. Each report by another
+/// member moves the forecast, and there are many places to be in doubt about.
+const ROOM_SHARE: f64 = 0.4;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Member {
@@ -48,7 +50,7 @@ pub(super) struct Party {
     shaken: bool,
     /// Where the answer was found.
     pub(super) scope: Scope,
-    list: Shortlist,
+    pub(super) list: Shortlist,
     /// Only while a member is client-owned.
     pub(super) remote: Option<Box<Remote>>,
 }
@@ -105,6 +107,13 @@ impl Party {
         wake || self.remote.is_some()
     }
 
+    /// Reads from all over the party, to bring it into the cache. The result means nothing.
+    #[inline]
+    pub(super) fn touch(&self) -> usize {
+        let place = self.place.map_or(0, |place| place.id.0 as usize);
+        self.members.len() ^ place ^ usize::from(self.shaken) ^ self.list.touch_head()
+    }
+
     fn is_on(&self, view: &View) -> bool {
         view.owns(self.members.iter().map(|member| member.slot))
     }
@@ -137,7 +146,10 @@ impl Party {
             if spot.is_online() && spot.world == world {
                 travellers.push(Traveller {
                     slot,
-                    at: spot.at,
+                    at: match view.clock {
+                        Clock::Tick => view.players.positions()[slot.index()],
+                        Clock::Epoch => spot.at,
+                    },
                     radius: spot.radius.into(),
                     pace,
                 });
@@ -156,6 +168,7 @@ impl Party {
                 world,
                 faction: self.settings.faction,
             },
+            flat: view.flat,
             hold: self.settings.hold(),
         }
     }
@@ -188,9 +201,14 @@ impl Party {
         view: &View,
         out: &mut Outbox,
         buffer: &mut Vec<Traveller>,
-    ) -> Sleep {
-        if !self.is_on(view) {
-            return Sleep::FOREVER;
+        tethers: &mut Tethers,
+    ) {
+        if self
+            .members
+            .iter()
+            .any(|member| view.spot(member.slot).is_client())
+        {
+            return;
         }
         if let Some(remote) = self.remote.take() {
             remote.dismiss(view, out);
@@ -198,22 +216,14 @@ impl Party {
         let scene = self.scene(view, buffer);
         let travellers = scene.trips.travellers;
         if travellers.is_empty() {
-            self.commit(&scene, None);
-            return Sleep::FOREVER;
+            return self.commit(&scene, None);
         }
-        let drifts = travellers
-            .iter()
-            .map(|who| view.spot(who.slot).drift.into());
-        let drift = drifts.fold(0.0, larger);
         let current = self.current(&scene);
-        let (place, safe) = self
-            .list
-            .choose_for(&scene, current, (LOOKAHEAD + 0.5) * drift);
+        let (place, safe) = self.list.choose(&scene, current);
         self.commit(&scene, place);
-        match drift == 0.0 {
-            true => Sleep::FOREVER,
-            false => Sleep::until(safe, drift),
-        }
+        travellers
+            .iter()
+            .for_each(|who| tethers.tie(who.slot, who.at, safe));
     }
 
     fn judge(&mut self, view: &View, scene: &Scene, current: Option<Site>) -> Verdict {
@@ -237,7 +247,7 @@ impl Party {
             // position within the regions gives the answer that their anchors give.
             Some((plan, _)) if scene.hold == 1.0 => {
                 let anchors: Vec<Traveller> = plan.anchors().collect();
-                Verdict::Sure(self.list.choose(&scene.with(&anchors), current))
+                Verdict::Sure(self.list.choose(&scene.with(&anchors), current).0)
             }
             _ => Verdict::Unfenced,
         }
@@ -336,7 +346,7 @@ impl Party {
     }
 
     pub(super) fn room(&self, view: &View, slot: Slot, room: &mut Room) {
-        if self.is_fenced(view) {
+        if self.is_fenced(view) || view.clock == Clock::Tick {
             return;
         }
         let mut buffer = Vec::new();
@@ -345,12 +355,20 @@ impl Party {
         let Some(index) = ahead.iter().position(|who| who.slot == slot) else {
             return;
         };
+        let mut places = None;
         room.forecast(|epochs| {
-            for who in &mut ahead {
-                who.at = view.forecast(who.slot, epochs);
-                who.radius = f64::from(u8::from(view.spot(who.slot).is_client()));
-            }
-            contest::room(&scene.with(&ahead), &self.list, self.place, index)
+            let go_to = |epochs: u64, ahead: &mut [Traveller]| {
+                for who in ahead {
+                    who.at = view.forecast(who.slot, epochs);
+                    who.radius = f64::from(u8::from(view.spot(who.slot).is_client()));
+                }
+            };
+            let places = places.get_or_insert_with(|| {
+                go_to(epochs + 3, &mut ahead);
+                self.list.favourites(&scene.with(&ahead).trips)
+            });
+            go_to(epochs, &mut ahead);
+            ROOM_SHARE * contest::room(&scene.with(&ahead), places, self.place, index)
         });
     }
 }

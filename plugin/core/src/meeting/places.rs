@@ -40,9 +40,15 @@ pub(super) struct Bounds {
 }
 
 impl Bounds {
-    #[inline]
+    #[inline(always)]
+    pub(super) fn nearest_squared(&self, to: [f64; 3]) -> f64 {
+        let gap = |k: usize| larger(larger(self.low[k] - to[k], to[k] - self.high[k]), 0.0);
+        gap(0) * gap(0) + gap(1) * gap(1) + gap(2) * gap(2)
+    }
+
+    #[inline(always)]
     pub(super) fn nearest(&self, to: [f64; 3]) -> f64 {
-        norm([0, 1, 2].map(|k| larger(larger(self.low[k] - to[k], to[k] - self.high[k]), 0.0)))
+        self.nearest_squared(to).sqrt()
     }
 
     #[inline]

@@ -70,6 +70,11 @@ impl Remote {
         &mut self.seats[index]
     }
 
+    /// The place that this member's client is taken to know of.
+    pub(super) fn told(&self, slot: Slot) -> Option<Site> {
+        self.seats.iter().find(|seat| seat.slot == slot)?.told?
+    }
+
     pub(super) fn unseat(&mut self, slot: Slot) {
         self.seats.retain(|seat| seat.slot != slot);
         self.plans.distrust(slot);
@@ -173,7 +178,7 @@ impl Remote {
                 _ => None,
             };
             let cones: Vec<_> = scene.trips.travellers.iter().map(steer).collect();
-            tiling::cover(scene, place, &mut posts, &cones, view.flat, tile_buffer);
+            tiling::cover(scene, place, &mut posts, &cones, tile_buffer);
         }
         self.issue(view, out, posts, Some((place, scene.scope)));
     }
@@ -192,7 +197,9 @@ impl Remote {
         for (index, who) in scene.trips.travellers.iter().enumerate() {
             if useful && view.spot(who.slot).is_client() {
                 let habit = &mut self.seat(who.slot).habit;
-                habit.learn(view, who, || contest::room(scene, list, place, index));
+                habit.learn(view, who, || {
+                    contest::room(scene, &list.favourites(&scene.trips), place, index)
+                });
                 let pinned = habit.pin.map(|at| Traveller { at, ..*who });
                 posts.extend(pinned.map(|who| Post::ball(&who, 0.0)));
             }

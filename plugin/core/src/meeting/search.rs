@@ -10,6 +10,7 @@ pub(super) struct Scene<'a> {
     pub(super) trips: Trips<'a>,
     pub(super) places: &'a Places,
     pub(super) scope: Scope,
+    pub(super) flat: bool,
     /// The share of its cost at which the current place competes: 1 less the stickiness.
     pub(super) hold: f64,
 }

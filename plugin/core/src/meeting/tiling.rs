@@ -12,7 +12,7 @@ use super::cost::{SLACK, Traveller, minus, norm, round_down, widen};
 use super::places::{Bounds, Site};
 use super::plan::Post;
 use super::search::Scene;
-use super::shortlist::Shortlist;
+use super::shortlist::{Entry, Shortlist};
 use super::verify::{Defence, Mark};
 use crate::fence::{Block, Fence, TILE_CELLS, Tiles};
 use crate::geometry::Point;
@@ -128,7 +128,7 @@ struct Tiler<'a> {
     /// How far the farthest tile reaches from its member.
     reach: f64,
     /// With a buffer, the rivals are its places, in its order.
-    buffer: Option<Shortlist>,
+    buffer: Option<(Vec<Entry>, f32)>,
     rivals: Vec<Rival>,
     numbers: FxHashMap<[u32; 3], usize>,
     /// The rivals that the tile in hand is checked against, and the marks that it would leave.
@@ -151,10 +151,11 @@ impl Tiler<'_> {
     /// Lists the rivals that matter once `member` reaches so far. Fails beyond the buffer's range.
     fn find_threats(&mut self, member: usize, reach: f64) -> Option<()> {
         self.threats.clear();
-        if let Some(buffer) = &self.buffer {
-            let entries = buffer.within(reach.max(self.reach))?;
-            let rivals = (0..entries.len()).filter(|&number| entries[number].at != self.place);
-            self.threats.extend(rivals);
+        if let Some((entries, range)) = &self.buffer {
+            let reach = Some(reach.max(self.reach)).filter(|&reach| reach < (*range).into())?;
+            let count = entries.partition_point(|entry| f64::from(entry.leeway) <= reach);
+            self.threats
+                .extend((0..count).filter(|&number| entries[number].at != self.place));
             return Some(());
         }
         let mut balls: Vec<Traveller> = self.patches.iter().map(|patch| patch.who).collect();
@@ -251,10 +252,9 @@ pub(super) fn cover(
     place: Site,
     circles: &mut [Post],
     cones: &[Option<Cone>],
-    flat: bool,
     buffer: usize,
 ) {
-    let axes = if flat { 2 } else { 3 };
+    let axes = if scene.flat { 2 } else { 3 };
     let patch = |(circle, &cone): (&Post, &Option<Cone>)| Patch {
         who: Traveller {
             radius: 0.0,
@@ -296,7 +296,7 @@ pub(super) fn cover(
     };
     if buffer > 0 {
         let list = Shortlist::around(scene, place.at, buffer, farthest as f32);
-        for entry in list.entries() {
+        for entry in &list.0 {
             tiler.enlist(entry.at);
         }
         tiler.buffer = Some(list);
@@ -309,7 +309,7 @@ pub(super) fn cover(
         tiler.extend(member);
     }
     for (post, patch) in circles.iter_mut().zip(tiler.patches) {
-        let tiles = Tiles::new(patch.who.at, patch.cell, flat, patch.blocks);
+        let tiles = Tiles::new(patch.who.at, patch.cell, scene.flat, patch.blocks);
         (post.who, post.fence) = (patch.who, Some(Fence::Tiles(tiles)));
     }
 }

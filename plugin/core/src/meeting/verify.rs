@@ -4,7 +4,7 @@
 //! points where an edge touches a hyperbola, and this one for the longest trip is linear in the
 //! number of tiles.
 
-use super::cost::{Objective, larger, minus, norm};
+use super::cost::{Objective, larger, minus, norm, swing};
 use super::places::Bounds;
 
 /// The least, over a box, of the distance to `rival` less the distance to `place`.
@@ -74,19 +74,33 @@ impl Defence {
     ) -> Mark {
         let (near, far) = (tile.nearest(rival), tile.farthest(place));
         let rough = (near - self.hold * far) * pace;
+        // From the middle of the tile, the difference can only fall so fast.
+        let fair = || {
+            let (middle, half) = tile.middle_and_half();
+            let [to_rival, to_place] = [norm(minus(middle, rival)), norm(minus(middle, place))];
+            let rate = swing(
+                norm(minus(rival, place)),
+                to_rival + to_place - 2.0 * norm(half),
+            );
+            (self.hold * (to_rival - to_place - rate * norm(half)) + (1.0 - self.hold) * near)
+                * pace
+        };
         let exact = || {
             let difference = least_difference(tile, rival, place);
             (self.hold * difference + (1.0 - self.hold) * near) * pace
         };
         match self.objective {
-            Objective::Sum if rough >= mark.least => mark,
+            Objective::Sum if rough >= mark.least || fair() >= mark.least => mark,
             Objective::Sum => Mark {
                 least: mark.least.min(exact()),
                 ..mark
             },
             Objective::Max => {
                 let longest = self.hold * far * pace;
-                let safe = longest <= mark.exposed || rough > self.slack || exact() > self.slack;
+                let safe = longest <= mark.exposed
+                    || rough > self.slack
+                    || fair() > self.slack
+                    || exact() > self.slack;
                 Mark {
                     least: mark.least.min(near * pace),
                     exposed: if safe { mark.exposed } else { longest },

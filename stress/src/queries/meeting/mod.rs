@@ -1,5 +1,6 @@
 //! Meeting points: the parties and places of two files, or of the bots.
 
+pub mod bench;
 mod options;
 pub mod oracle;
 
@@ -51,7 +52,7 @@ pub fn script(all: &QueryOptions, scene: &Scene) -> Result<Option<Box<dyn Script
             ""
         }
     );
-    if parties.is_empty() {
+    if parties.is_empty() && !all.rules.is_used() {
         input::warn(
             "there are places but no parties to meet at them: add --parties FILE or --party-size N",
         );

@@ -75,7 +75,8 @@ fn share(text: &str) -> Result<f32, String> {
 pub struct NamedPlace {
     pub name: String,
     pub at: [f32; 3],
-    world: Option<u32>,
+    /// The one world that has it, or `None` for all.
+    pub world: Option<u32>,
     faction: Option<Faction>,
 }
 
@@ -187,10 +188,6 @@ impl MeetingOptions {
 fn read_places(file: &Path, scene: &Scene, factions: &mut Factions) -> Result<Vec<NamedPlace>> {
     let table = input::read_places(file, scene.files)?;
     let file = file.display();
-    ensure!(
-        !table.rows.is_empty(),
-        "{file}: there are no places in it; add rows of id,x,y"
-    );
     if scene.axes == Axes::Xyz && !table.has_z {
         input::warn(format_args!(
             "{file}: the places have no z, so they are at z = 0; to ignore heights, give --plane xy"
@@ -199,12 +196,11 @@ fn read_places(file: &Path, scene: &Scene, factions: &mut Factions) -> Result<Ve
     let (mut places, mut unknown) = (Vec::new(), BTreeSet::new());
     for row in table.rows {
         let [x, y, _] = row.at;
-        let world = None::<String> /*WORLD*/
-            .map(|name| {
-                let found = scene.cast.worlds.iter().position(|world| *world == name);
-                unknown.extend(found.is_none().then_some(name));
-                found.map_or(u32::MAX, |world| world as u32)
-            });
+        let world = row.world.map(|name| {
+            let found = scene.cast.worlds.iter().position(|world| *world == name);
+            unknown.extend(found.is_none().then_some(name));
+            found.map_or(u32::MAX, |world| world as u32)
+        });
         places.push(NamedPlace {
             // Two coordinates are those of the plane that counts.
             at: if table.has_z {
@@ -213,7 +209,7 @@ fn read_places(file: &Path, scene: &Scene, factions: &mut Factions) -> Result<Ve
                 scene.axes.lift([x, y, 0.0]).into()
             },
             world,
-            faction: factions.number(None /*FACTION*/),
+            faction: factions.number(row.faction.as_ref()),
             name: row.id,
         });
     }
@@ -233,11 +229,6 @@ fn read_parties(
     factions: &mut Factions,
 ) -> Result<Vec<NamedParty>> {
     let rows = input::read_parties(file, scene.files)?;
-    ensure!(
-        !rows.is_empty(),
-        "{}: there are no parties in it; add rows of party,id",
-        file.display()
-    );
     let (players, mut strangers) = (scene.numbers(), BTreeSet::new());
     let (mut numbers, mut joined) = (FxHashMap::default(), FxHashMap::default());
     let mut parties = Vec::new();
@@ -259,7 +250,7 @@ fn read_parties(
             });
         }
         let party = &mut parties[number];
-        if let Some(faction) = factions.number(None /*FACTION*/) {
+        if let Some(faction) = factions.number(row.faction.as_ref()) {
             let same = *party.terms.faction.get_or_insert(faction) == faction;
             ensure!(
                 same,
@@ -269,11 +260,7 @@ fn read_parties(
             );
         }
         match players.get(row.id.as_str()) {
-            Some(&player) => party.members.push((
-                player,
-                None /*SPEED*/
-                    .unwrap_or(1.0),
-            )),
+            Some(&player) => party.members.push((player, row.speed.unwrap_or(1.0))),
             None => drop(strangers.insert(row.id.as_str())),
         }
     }

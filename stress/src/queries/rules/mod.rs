@@ -74,7 +74,7 @@ pub fn script(options: &QueryOptions, scene: &Scene) -> Result<Option<Box<dyn Sc
     let places = (0..)
         .zip(points)
         .zip(&places)
-        .map(|((number, at), _)| (stand_in(number), at, None));
+        .map(|((number, at), place)| (stand_in(number), at, place.world));
     Ok(Some(Box::new(Rules::new(
         sheet,
         places.collect(),

@@ -11,7 +11,7 @@ use crate::meeting::*;
 use crate::policy::Method;
 use crate::server::Source;
 
-const METHODS: [Method; 4] = [Method::Eps, Method::Periodic, Method::Eps, Method::Rmd];
+const METHODS: [Method; 4] = [Method::Auto, Method::Periodic, Method::Eps, Method::Auto];
 
 struct Walk {
     rig: Rig,

@@ -40,6 +40,8 @@ pub enum Bench {
     Zones(ZonesArgs),
     /// Time allies beside the plain system that a user would write
     Allies(crate::study::AllyBenchArgs),
+    /// Time meeting points beside a tree search per party and tick, and tiles with no buffer
+    Meeting(crate::queries::meeting::bench::Args),
 }
 
 impl Bench {
@@ -48,6 +50,7 @@ impl Bench {
             Self::Rules(args) => rules(args),
             Self::Zones(args) => zones(args),
             Self::Allies(args) => crate::study::bench_allies(args),
+            Self::Meeting(args) => crate::queries::meeting::bench::run(args),
         }
     }
 }
