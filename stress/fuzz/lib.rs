@@ -2,6 +2,9 @@
 
 use std::io::Cursor;
 
+use bevy_ecs::world::World;
+use bevy_vicinity::record::format::{MAGIC, VERSION};
+use bevy_vicinity::record::playback::{Playback, Recording};
 use vicinity_stress::bots::Map;
 use vicinity_stress::input::{self, FileOptions, Source, Trace, TraceOptions};
 use vicinity_stress::movement::Movement;
@@ -73,4 +76,19 @@ pub fn roads(bytes: &[u8]) -> Option<()> {
 pub fn map(bytes: &[u8]) -> Option<()> {
     let map = Map::read(source(bytes)?).ok()?;
     map.is_floor(map.width - 1, map.height - 1).then_some(())
+}
+
+/// The bytes as a file, and as the contents of a chunk whose checksum is right.
+pub fn recording(bytes: &[u8]) -> Option<()> {
+    let packed = miniz_oxide::deflate::compress_to_vec(bytes, 0);
+    let words = [VERSION, packed.len() as u32, crc32fast::hash(&packed)].map(u32::to_le_bytes);
+    for file in [bytes, &[&MAGIC, words.as_flattened(), &packed].concat()] {
+        let Ok(mut recording) = Recording::open(file) else { continue };
+        let (mut world, mut playback) = (World::new(), Playback::default());
+        while let Ok(Some(frame)) = recording.next_frame() {
+            playback.apply(&frame, &mut world);
+            assert!(recording.online().flat_map(|seat| seat.at).all(f32::is_finite));
+        }
+    }
+    Some(())
 }

@@ -12,6 +12,7 @@ pub mod commands;
 pub mod input;
 pub mod movement;
 pub mod queries;
+pub mod recording;
 pub mod report;
 pub mod run;
 pub mod study;

@@ -1,5 +1,7 @@
 //! Where everyone is, epoch by epoch: what a trace and a crowd of bots have in common.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 
 /// Everyone who is ever online. A player's number is their index in `names`.
@@ -21,10 +23,20 @@ pub struct Cast {
     pub epoch: f64,
     /// How many epochs there are.
     pub epochs: u64,
+    /// Each epoch's time, if they are not evenly spaced; `epoch` is then their mean.
+    pub times: Arc<[f64]>,
     /// The low corner of a box around every position.
     pub min: [f32; 3],
     /// The high corner of that box.
     pub max: [f32; 3],
+}
+
+impl Cast {
+    /// The time of an epoch, in seconds.
+    pub fn time(&self, epoch: u64) -> f64 {
+        let even = self.start + epoch as f64 * self.epoch;
+        crate::input::seconds(self.times.get(epoch as usize).copied().unwrap_or(even))
+    }
 }
 
 /// One online player in one epoch.

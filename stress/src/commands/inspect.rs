@@ -8,13 +8,14 @@ use serde_json::json;
 use crate::bots::Map;
 use crate::input::{self, FileOptions, Kind, Notes, Source, Trace, TraceOptions, seconds};
 use crate::movement::Movement;
+use crate::recording::{self, Tape};
 
 /// How many names or rows are shown as examples.
 const EXAMPLES: usize = 5;
 
 #[derive(clap::Args, Debug)]
 pub struct Args {
-    /// A trace, an ally, party or place file, or a map; `-` for standard input
+    /// A trace, a recording, an ally, party or place file, or a map; `-` for standard input
     file: PathBuf,
     /// What the file holds [default: told from its columns]
     #[arg(long = "as", value_name = "KIND")]
@@ -35,7 +36,18 @@ pub fn run(args: &Args) -> Result<()> {
         .kind
         .unwrap_or_else(|| Kind::of(&source, &args.trace, files));
     let (holds, notes) = match kind {
-        Kind::Trace => ("a trace", trace(Trace::read(source, &args.trace, files)?)?),
+        _ if recording::is_recording(&source) => {
+            let tape = Tape::read(source, &args.file, &args.trace)?;
+            (
+                "a recording",
+                movement(&mut tape.movement()?, tape.notes.clone())?,
+            )
+        }
+        Kind::Trace => {
+            let mut trace = Trace::read(source, &args.trace, files)?;
+            let notes = trace.notes().clone();
+            ("a trace", movement(&mut trace, notes)?)
+        }
         Kind::Allies => {
             let (rows, notes) = input::allies(source, files)?;
             let pairs = rows.iter().map(|row| match row.distance {
@@ -67,8 +79,8 @@ pub fn run(args: &Args) -> Result<()> {
     })
 }
 
-fn trace(mut trace: Trace) -> Result<Notes> {
-    let (mut notes, cast) = (trace.notes().clone(), trace.cast().clone());
+fn movement(trace: &mut dyn Movement, mut notes: Notes) -> Result<Notes> {
+    let cast = trace.cast().clone();
     for (label, examples, names) in [
         ("players", "player ids", &cast.names),
         ("teams", "team names", &cast.teams),
@@ -84,11 +96,8 @@ fn trace(mut trace: Trace) -> Result<Notes> {
     }
     notes.fact("epochs", cast.epochs);
     notes.fact("epoch", format_args!("{} s", seconds(cast.epoch)));
-    let end = cast.start + (cast.epochs - 1) as f64 * cast.epoch;
-    notes.fact(
-        "span",
-        format_args!("{} s to {} s", seconds(cast.start), seconds(end)),
-    );
+    let [start, end] = [0, cast.epochs - 1].map(|epoch| cast.time(epoch));
+    notes.fact("span", format_args!("{start} s to {end} s"));
     let [min, max] = [cast.min, cast.max].map(|corner| point(corner, cast.has_z));
     notes.fact("extent", format_args!("{min} to {max}"));
     let first = trace

@@ -1,5 +1,6 @@
 //! The command line.
 
+pub mod convert;
 pub mod inspect;
 pub mod play;
 
@@ -34,6 +35,8 @@ enum Command {
     Estimate(crate::study::EstimateArgs),
     /// Show what is understood of a file
     Inspect(inspect::Args),
+    /// Turn a recording into CSV, or a trace into a recording
+    Convert(convert::Args),
     /// Time the plugin beside the baselines
     Bench(crate::bench::BenchArgs),
 }
@@ -47,6 +50,7 @@ pub fn main() -> ExitCode {
         Command::Compare(args) => crate::study::compare(&args),
         Command::Estimate(args) => crate::study::estimate(&args),
         Command::Inspect(args) => inspect::run(&args).map(|()| ExitCode::SUCCESS),
+        Command::Convert(args) => convert::run(args).map(|()| ExitCode::SUCCESS),
         Command::Bench(args) => crate::bench::run(args),
     };
     result.unwrap_or_else(|error| {

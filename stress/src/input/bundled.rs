@@ -24,6 +24,8 @@ pub struct Unpacked {
     pub parties: PathBuf,
     /// The town's landmarks.
     pub places: PathBuf,
+    /// Rules and zones about the squads and the landmarks.
+    pub rules: PathBuf,
     _folder: TempDir,
 }
 
@@ -47,6 +49,7 @@ pub fn unpack() -> Result<Unpacked> {
         allies: file("allies.csv", include_str!("../../assets/allies.csv"))?,
         parties: file("parties.csv", include_str!("../../assets/parties.csv"))?,
         places: file("places.csv", include_str!("../../assets/places.csv"))?,
+        rules: file("rules.toml", include_str!("../../assets/rules.toml"))?,
         _folder: folder,
     })
 }

@@ -34,14 +34,21 @@ pub use self::source::Source;
 pub use self::trace::Trace;
 pub use self::write::{Output, TraceWriter, beside, csv_cell, seconds};
 use crate::movement::Movement;
+use crate::recording::{self, Tape};
 
-/// Opens a trace, or standard input for `-`, and prints its warnings.
+/// Opens a trace or a recording, or standard input for `-`, and prints its warnings.
 pub fn open_trace(
     path: &Path,
     options: &TraceOptions,
     files: &FileOptions,
 ) -> Result<Box<dyn Movement>> {
-    let trace = Trace::read(Source::open(path)?, options, files)?;
+    let source = Source::open(path)?;
+    if recording::is_recording(&source) {
+        let tape = Tape::read(source, path, options)?;
+        tape.notes.print_warnings();
+        return Ok(Box::new(tape.movement()?));
+    }
+    let trace = Trace::read(source, options, files)?;
     trace.notes().print_warnings();
     Ok(Box::new(trace))
 }

@@ -33,7 +33,7 @@ impl Notes {
     }
 
     /// Keeps the first warning of each kind and counts the rest. Line 0 is the whole file.
-    pub(super) fn warn(&mut self, kind: &'static str, line: u64, text: impl Display) {
+    pub(crate) fn warn(&mut self, kind: &'static str, line: u64, text: impl Display) {
         if let Some(doubt) = self.doubts.iter_mut().find(|doubt| doubt.kind == kind) {
             doubt.more += 1;
         } else {
@@ -51,7 +51,7 @@ impl Notes {
         self.doubts.retain(|doubt| doubt.kind != kind);
     }
 
-    pub(super) fn error(&self, line: u64, text: impl Display) -> anyhow::Error {
+    pub(crate) fn error(&self, line: u64, text: impl Display) -> anyhow::Error {
         anyhow::Error::msg(self.at(line, text))
     }
 

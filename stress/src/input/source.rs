@@ -1,10 +1,8 @@
 //! From a path to bytes: standard input, gzip, byte-order marks and UTF-16.
 
-use std::cell::Cell;
 use std::fs::File;
-use std::io::{self, Cursor, ErrorKind, Read};
+use std::io::{self, Cursor, ErrorKind, Read, Take};
 use std::path::Path;
-use std::rc::Rc;
 
 use anyhow::{Context, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
@@ -50,7 +48,7 @@ const FOREIGN: &[(&[u8], &str)] = &[
 pub struct Source {
     pub(super) notes: Notes,
     head: Cursor<Vec<u8>>,
-    rest: Box<dyn Read>,
+    rest: Box<dyn Read + Send>,
     /// What ended the head early, kept until the bytes before it have been read.
     failure: Option<io::Error>,
 }
@@ -66,18 +64,21 @@ impl Source {
     }
 
     /// Reads from anything; `name` is what messages call it.
-    pub fn new(name: &str, bytes: impl Read + 'static) -> Result<Self> {
+    pub fn new(name: &str, bytes: impl Read + Send + 'static) -> Result<Self> {
         let source = Self::peek(Notes::new(name.to_owned()), Box::new(bytes))?;
         if !source.head().starts_with(b"\x1f\x8b") {
             return Ok(source);
         }
         source.through(|packed, notes| {
             notes.fact("compression", "gzip");
-            Box::new(Gunzip::new(packed))
+            Box::new(Gunzip {
+                decoder: MultiGzDecoder::new(packed.take(u64::MAX)),
+                unpacked: 0,
+            })
         })
     }
 
-    fn peek(notes: Notes, mut rest: Box<dyn Read>) -> Result<Self> {
+    fn peek(notes: Notes, mut rest: Box<dyn Read + Send>) -> Result<Self> {
         let mut head = Vec::new();
         let failure = rest.by_ref().take(HEAD as u64).read_to_end(&mut head).err();
         match failure {
@@ -93,7 +94,10 @@ impl Source {
         }
     }
 
-    fn through(mut self, filter: impl FnOnce(Self, &mut Notes) -> Box<dyn Read>) -> Result<Self> {
+    fn through(
+        mut self,
+        filter: impl FnOnce(Self, &mut Notes) -> Box<dyn Read + Send>,
+    ) -> Result<Self> {
         let mut notes = std::mem::take(&mut self.notes);
         let filtered = filter(self, &mut notes);
         Self::peek(notes, filtered)
@@ -164,30 +168,9 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
 
 /// Unpacks gzip, and stops a file that unpacks to far more than any table would.
 struct Gunzip {
-    decoder: MultiGzDecoder<Counted>,
-    packed: Rc<Cell<u64>>,
+    /// The limit of the `Take` counts down the packed bytes.
+    decoder: MultiGzDecoder<Take<Source>>,
     unpacked: u64,
-}
-
-struct Counted(Source, Rc<Cell<u64>>);
-
-impl Gunzip {
-    fn new(source: Source) -> Self {
-        let packed = Rc::new(Cell::new(0));
-        Self {
-            decoder: MultiGzDecoder::new(Counted(source, packed.clone())),
-            packed,
-            unpacked: 0,
-        }
-    }
-}
-
-impl Read for Counted {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.0.read(buffer)?;
-        self.1.set(self.1.get() + count as u64);
-        Ok(count)
-    }
 }
 
 impl Read for Gunzip {
@@ -196,7 +179,8 @@ impl Read for Gunzip {
             io::Error::new(error.kind(), format!("the gzip data is damaged ({error})"))
         })?;
         self.unpacked += count as u64;
-        if self.unpacked > limits::GZIP_FREE.max(self.packed.get() * limits::GZIP_RATIO) {
+        let packed = u64::MAX - self.decoder.get_ref().limit();
+        if self.unpacked > limits::GZIP_FREE.max(packed * limits::GZIP_RATIO) {
             let message = format!(
                 "it unpacks to over {} times its size, which is the limit; if that is \
                  expected, unpack it yourself",

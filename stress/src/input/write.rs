@@ -141,7 +141,8 @@ impl TraceWriter {
         })
     }
 
-    /// Writes a row for everyone who is online in an epoch.
+    /// Writes a row for everyone who is online in an epoch. Times are evenly spaced, so that each
+    /// row is an epoch when it is read back.
     pub fn write(&mut self, cast: &Cast, epoch: u64, samples: &[Option<Sample>]) -> Result<()> {
         let time = seconds(cast.start + epoch as f64 * cast.epoch).to_string();
         for (name, sample) in cast.names.iter().zip(samples) {

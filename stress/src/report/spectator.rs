@@ -135,6 +135,13 @@ fn outline(fence: &Fence, axes: Axes) -> Vec<Shape> {
             inner,
             outer,
         } => circles(centre, &[inner, outer]),
+        Fence::Tiles(ref tiles) => {
+            let corners = tiles
+                .boxes()
+                .into_iter()
+                .map(|corners| corners.map(|corner| axes.lift(corner).into()));
+            corners.map(|[min, max]| Shape::Box(min, max)).collect()
+        }
         _ => Vec::new(),
     }
 }

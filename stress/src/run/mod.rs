@@ -75,7 +75,7 @@ impl Setup {
 
     /// The movement's own time for an epoch.
     pub fn time(&self, epoch: u64) -> f64 {
-        crate::input::seconds(self.cast.start + epoch as f64 * self.cast.epoch)
+        self.cast.time(epoch)
     }
 
     /// The names of a fact's subject and object.

@@ -5,7 +5,9 @@ mod bots;
 mod forms;
 mod limits;
 mod lists;
+mod live;
 mod published;
+mod recording;
 mod report;
 mod timeline;
 

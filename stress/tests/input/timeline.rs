@@ -88,7 +88,8 @@ fn random_traces_play_as_defined() {
 
 #[test]
 fn the_default_epoch_falls_on_every_sample() {
-    let spellings: [(f64, fn(f64) -> String); 5] = [
+    type Spelling = fn(f64) -> String;
+    let spellings: [(f64, Spelling); 5] = [
         (0.04, |t| format!("{t:.2}")),
         (0.1, |t| t.to_string()),
         (1.0 / 60.0, |t| format!("{t:.6}")),

@@ -284,6 +284,7 @@ impl Server {
             return false;
         };
         frame.round = self.settings.policy.rounds;
+        self.note_settled(&frame);
         let view = view!(self, workers, frame);
         for query in self.queries.each() {
             query.settle(&view, &mut self.outbox);

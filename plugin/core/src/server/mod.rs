@@ -6,6 +6,7 @@ mod pace;
 mod players;
 mod positions;
 mod reports;
+mod settled;
 mod transfer;
 
 use std::collections::VecDeque;
@@ -24,6 +25,7 @@ use crate::settings::Settings;
 use crate::view::Spot;
 use frame::Frame;
 pub use players::{Players, Source};
+pub use settled::Settled;
 pub use transfer::PlayerState;
 
 /// The server's state machine. It never waits and does no I/O. One tick is:
@@ -64,6 +66,8 @@ pub struct Server {
     left: usize,
     /// Messages so far, by kind.
     tally: [u64; 6],
+    /// The epochs that have settled, while a recorder wants them.
+    settled: Option<Vec<Settled>>,
 }
 
 impl Server {
@@ -89,6 +93,7 @@ impl Server {
             leaving: VecDeque::new(),
             left: 0,
             tally: [0; 6],
+            settled: None,
         })
     }
 

@@ -104,6 +104,7 @@ impl Trace {
             },
             epoch,
             epochs,
+            times: Default::default(),
             min: survey.min.map(|axis| axis as f32),
             max: survey.max.map(|axis| axis as f32),
         };

@@ -10,7 +10,7 @@ use bevy_ecs::prelude::*;
 use bevy_vicinity::{CooperativeSight, Epoch, Seen, Sight, Unseen};
 use clap::Args;
 
-use self::oracle::{Oracle, Terms};
+use self::oracle::Figure;
 use super::{Change, Fact, QueryOptions, Relation, Scene, Script, distance};
 use crate::movement::{Cast, Sample};
 use crate::run::Stage;
@@ -36,7 +36,8 @@ pub struct SightOptions {
 struct Sights {
     options: SightOptions,
     own_radii: bool,
-    oracle: Mutex<Oracle>,
+    /// The oracle's memory.
+    cut: Mutex<BTreeSet<Fact>>,
 }
 
 /// The script, if its flags are given.
@@ -57,18 +58,18 @@ pub fn script(options: &QueryOptions, scene: &Scene) -> Result<Option<Box<dyn Sc
     Ok(Some(Box::new(Sights {
         options,
         own_radii,
-        oracle: Mutex::default(),
+        cut: Mutex::default(),
     })))
 }
 
 impl Sights {
-    fn terms(&self, sample: &Sample) -> Option<Terms> {
-        let radius = sample.sight.or(self.options.sight)?;
-        Some(Terms {
-            radius,
-            margin: self.options.sight_margin.unwrap_or(0.0),
-            limit: self.options.sight_limit,
-        })
+    fn sight(&self, sample: &Sample) -> Option<Sight> {
+        let mut sight = Sight::new(sample.sight.or(self.options.sight)?);
+        (sight.margin, sight.limit) = (
+            self.options.sight_margin.unwrap_or(0.0),
+            self.options.sight_limit,
+        );
+        Some(sight)
     }
 }
 
@@ -102,17 +103,10 @@ impl Script for Sights {
 
     fn follow(&self, stage: &mut Stage, player: u32, sample: &Sample) {
         let mut player = stage.player(player);
-        let Some(Terms {
-            radius,
-            margin,
-            limit,
-        }) = self.terms(sample)
-        else {
+        let Some(sight) = self.sight(sample) else {
             player.remove::<Sight>();
             return;
         };
-        let mut sight = Sight::new(radius).with_margin(margin);
-        sight.limit = limit;
         if player.get::<Sight>() != Some(&sight) {
             player.insert(sight);
             if self.options.sight_cooperative {
@@ -126,8 +120,22 @@ impl Script for Sights {
     }
 
     fn truth(&self, players: &[Option<Sample>], before: &BTreeSet<Fact>, facts: &mut Vec<Fact>) {
-        let mut oracle = self.oracle.lock().unwrap_or_else(PoisonError::into_inner);
-        oracle.truth(players, |_, sample| self.terms(sample), before, facts);
+        let figure = |(sample, number): (&Option<Sample>, u32)| {
+            Some(Figure {
+                numbers: [number; 2],
+                sample: (*sample)?,
+                sight: self.sight(sample.as_ref()?),
+                layers: Default::default(),
+                seen_from: Default::default(),
+            })
+        };
+        let mut cut = self.cut.lock().unwrap_or_else(PoisonError::into_inner);
+        oracle::truth(
+            players.iter().zip(0..).filter_map(figure).collect(),
+            before,
+            &mut cut,
+            facts,
+        );
     }
 
     fn names<'a>(&'a self, fact: Fact, cast: &'a Cast) -> Option<[&'a str; 2]> {
