@@ -248,11 +248,14 @@ impl Run<'_> {
     fn pass_on(&mut self) -> Result<()> {
         let epoch = self.passed;
         self.passed += 1;
-        let mut changes: Vec<Change> = self
-            .played
-            .changes
-            .extract_if(.., |change| change.epoch.0 <= epoch)
-            .collect();
+        // A large crowd's first epoch has too many changes to copy.
+        let all = &mut self.played.changes;
+        let mut changes: Vec<Change> = match all.iter().all(|change| change.epoch.0 <= epoch) {
+            true => std::mem::take(all),
+            false => all
+                .extract_if(.., |change| change.epoch.0 <= epoch)
+                .collect(),
+        };
         if self.verifier.is_some() || !self.spectators.is_empty() {
             let order = |fact: Fact| {
                 if fact.relation == Relation::Meets {
