@@ -8,8 +8,8 @@ use bevy_ecs::prelude::*;
 use bevy_vicinity::record::format::{self, Actor, Area, Condition, Outline, Part};
 use bevy_vicinity::record::playback::{Frame, Playback};
 use bevy_vicinity::{
-    AllyFar, AllyNear, Axes, MeetingPointChanged, RuleFails, RuleHolds, Seen, Sense, Unseen,
-    ZoneEntered, ZoneLeft,
+    AllyFar, AllyNear, Axes, MeetingPointChanged, RuleFails, RuleHolds, Seen, Sense, Sensed,
+    Unseen, Unsensed, ZoneEntered, ZoneLeft,
 };
 
 use super::Tape;
@@ -142,8 +142,10 @@ impl Script for Recorded {
         }
         take!(AllyFar e => Near, e.a, Some(e.b), own, false);
         take!(AllyNear e => Near, e.a, Some(e.b), own, true);
-        take!(Unseen e => Sees, e.looker, Some(e.target), e.sense, false);
-        take!(Seen e => Sees, e.looker, Some(e.target), e.sense, true);
+        take!(Unseen e => Sees, e.looker, Some(e.target), own, false);
+        take!(Seen e => Sees, e.looker, Some(e.target), own, true);
+        take!(Unsensed e => Sees, e.looker, Some(e.target), e.sense, false);
+        take!(Sensed e => Sees, e.looker, Some(e.target), e.sense, true);
         take!(MeetingPointChanged e => Meets, e.party, e.place, own, e.place.is_some());
         take!(RuleFails e => Holds, e.rule, None, own, false);
         take!(RuleHolds e => Holds, e.rule, None, own, true);

@@ -25,11 +25,8 @@ pub(crate) fn keep_log(app: &mut App) {
     app.init_resource::<Log>().add_systems(Last, |world: &mut World| {
         world.resource_scope(|world, mut log: Mut<Log>| {
             let (name, mut rows) = (|entity: Entity| log.names[&entity].clone(), Vec::new());
-            let sense = |looker, sense: Sense| match sense.0 {
-                0 => name(looker),
-                other => format!("{}/{other}", name(looker)),
-            };
-            macro_rules! take {
+            let sense = |looker, sense: Sense| format!("{}/{}", name(looker), sense.0);
+macro_rules! take {
                 ($kind:ident $e:ident => $event:literal, $subject:expr, $object:expr) => {
                     let mut messages = world.resource_mut::<Messages<$kind>>();
                     rows.extend(messages.drain().map(|$e| row($event, &$subject, &$object)));
@@ -37,8 +34,10 @@ pub(crate) fn keep_log(app: &mut App) {
             }
             take!(AllyNear e => "near", name(e.a), name(e.b));
             take!(AllyFar e => "far", name(e.a), name(e.b));
-            take!(Seen e => "seen", sense(e.looker, e.sense), name(e.target));
-            take!(Unseen e => "unseen", sense(e.looker, e.sense), name(e.target));
+            take!(Sensed e => "seen", sense(e.looker, e.sense), name(e.target));
+            take!(Seen e => "seen", name(e.looker), name(e.target));
+                take!(Unseen e => "unseen", name(e.looker), name(e.target));
+                take!(Unsensed e => "unseen", sense(e.looker, e.sense), name(e.target));
             take!(MeetingPointChanged e => "meet", name(e.party), e.place.map(name).unwrap_or_default());
             take!(RuleHolds e => "holds", name(e.rule), "");
             take!(RuleFails e => "fails", name(e.rule), "");
