@@ -102,6 +102,11 @@ impl Route {
         (first.key().0 <= now).then(|| first.remove())
     }
 
+    /// Drops a member's packets, as a transport does when their connection closes.
+    pub(crate) fn forget(&mut self, member: u32) {
+        self.flying.retain(|_, (owner, _)| *owner != member);
+    }
+
     pub(crate) fn flying(&self) -> usize {
         self.flying.len()
     }

@@ -214,6 +214,8 @@ impl Troupe {
     /// Ends a member's connection as its transport would. Its mail goes with it.
     pub(crate) fn hang_up(&mut self, member: u32) {
         drop(self.mailboxes.take(member));
+        self.down.forget(member);
+        self.post.up.forget(member);
         self.post.arrived.signals.push((member, Signal::Closed));
         self.post.arrived.packets.retain(|from| from != member);
     }

@@ -64,7 +64,7 @@ mod tests {
     #[test]
     fn keeps_the_shortest_trip_until_the_server_jumps() {
         // The server is 5 s ahead. The first question takes 90 ms and its answer 10.
-        let mut clock = Clock::new(100 * MS, 0 * MS, 5090 * MS, 100 * MS);
+        let mut clock = Clock::new(100 * MS, Duration::ZERO, 5090 * MS, 100 * MS);
         assert_eq!(clock.time(100 * MS), 5140 * MS);
         clock.refine(200 * MS, 5210 * MS, 220 * MS);
         assert_eq!(clock.time(300 * MS), 5300 * MS);

@@ -112,6 +112,8 @@ impl Peer {
             self.slot = Some(slot);
             self.unheard = false;
             server.reset_client(slot);
+            desk.timers
+                .set(self.index, self.timed_out.then_some(server.now()));
         }
     }
 
