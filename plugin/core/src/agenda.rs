@@ -1,6 +1,7 @@
 //! Trigger times: a query over named players sleeps until its answer could have changed.
 
 use std::collections::VecDeque;
+use std::hint::black_box;
 
 use crate::ids::Slot;
 use crate::view::{Clock, View};
@@ -15,6 +16,9 @@ pub(crate) struct Sleep(u16);
 const PENDING: u16 = 0;
 const DUE: u16 = 1;
 const FOREVER: u16 = u16::MAX;
+
+/// The most queries in a batch.
+pub(crate) const BATCH: usize = 64;
 
 impl Sleep {
     /// Look again in the next step.
@@ -116,7 +120,7 @@ impl Agenda {
         mut test: impl FnMut(&[u32], &mut [Sleep]),
     ) {
         self.step(view);
-        let mut sleeps = [Sleep::NONE; 64];
+        let mut sleeps = [Sleep::NONE; BATCH];
         for batch in self.due.chunks(sleeps.len()) {
             test(batch, &mut sleeps[..batch.len()]);
             for (&query, sleep) in batch.iter().zip(&sleeps) {
@@ -127,7 +131,17 @@ impl Agenda {
 
     /// Calls `test` for each query that is due in this epoch, and in later rounds for each that
     /// was unsure.
-    pub(crate) fn screen(&mut self, view: &View, mut test: impl FnMut(u32) -> Finding) {
+    pub(crate) fn screen(&mut self, view: &View, test: impl FnMut(u32) -> Finding) {
+        self.screen_in_batches(view, |_| {}, test);
+    }
+
+    /// As [`screen`](Self::screen), but first shows `load` each batch of the queries to come.
+    pub(crate) fn screen_in_batches(
+        &mut self,
+        view: &View,
+        load: impl Fn(&[u32]),
+        mut test: impl FnMut(u32) -> Finding,
+    ) {
         if view.round == 0 {
             self.step(view);
             self.open.push_back(Work {
@@ -141,7 +155,12 @@ impl Agenda {
         if view.round > 0 {
             self.due = std::mem::take(&mut work.unsure);
         }
-        for &query in &self.due {
+        for &query in self
+            .due
+            .chunks(BATCH)
+            .inspect(|batch| load(batch))
+            .flatten()
+        {
             let countdown = &mut self.countdowns[Clock::Epoch as usize][query as usize];
             match test(query) {
                 // While an earlier epoch may still change the answer, "the same" means nothing.
@@ -187,12 +206,14 @@ impl Agenda {
         if countdowns.is_empty() {
             return;
         }
-        for watchers in view
-            .changed
-            .iter()
-            .filter_map(|slot| self.watchers.get(slot.index()))
-        {
-            for &query in watchers {
+        for slots in view.changed.chunks(BATCH) {
+            let lists = || {
+                slots
+                    .iter()
+                    .filter_map(|slot| self.watchers.get(slot.index()))
+            };
+            black_box(lists().fold(0, |all, watchers| all ^ watchers.first().unwrap_or(&0)));
+            for &query in lists().flatten() {
                 countdowns[query as usize] = countdowns[query as usize].min(DUE);
             }
         }

@@ -156,8 +156,11 @@ impl Client {
 
     /// Takes a message from the server.
     pub fn receive(&mut self, message: Down) -> Response {
-        if let (Some(auto), Down::QuietProbe { .. } | Down::Regions(_)) = (&mut self.auto, &message)
-        {
+        let for_the_radius = match &message {
+            Down::Regions(regions) => regions.fences.is_empty(),
+            other => matches!(other, Down::QuietProbe { .. }),
+        };
+        if let (Some(auto), true) = (&mut self.auto, for_the_radius) {
             auto.habit.pay_for_message(&self.terms.policy.costs);
         }
         let (send, notice) = match message {

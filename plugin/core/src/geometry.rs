@@ -6,7 +6,8 @@ pub type Point = [f32; 3];
 /// The squared distance, in `f64`, where no pair of finite points overflows.
 #[inline]
 pub fn distance_squared(a: Point, b: Point) -> f64 {
-    let [x, y, z] = [0, 1, 2].map(|k| f64::from(a[k]) - f64::from(b[k]));
+    let along = |axis: usize| f64::from(a[axis]) - f64::from(b[axis]);
+    let (x, y, z) = (along(0), along(1), along(2));
     x * x + y * y + z * z
 }
 

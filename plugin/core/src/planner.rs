@@ -3,6 +3,9 @@
 //! The order of probes follows "Efficient Batch Processing of Proximity Queries by Optimized
 //! Probing" by Kazemitabar, Banaei-Kashani, Kazemitabar and McLeod.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use crate::ids::Slot;
 use crate::policy::{Method, Plan};
 use crate::view::{Presence, View};
@@ -18,6 +21,31 @@ pub(crate) struct Doubts {
 struct Pair {
     ends: [Slot; 2],
     gap: f32,
+}
+
+impl Pair {
+    /// The pair as each of its players sees it, with that player first.
+    fn sides(self) -> [Self; 2] {
+        let [a, b] = self.ends;
+        [
+            self,
+            Self {
+                ends: [b, a],
+                ..self
+            },
+        ]
+    }
+
+    /// What probing the first player is worth to this pair: the larger region is the likelier to
+    /// settle it. `auto` divides by the expected cost, which is less where silence may do.
+    fn value(self, view: &View) -> f32 {
+        let [own, others] = self.ends.map(|end| view.spot(end).radius);
+        let silence = ((self.gap - others) / own).clamp(0.0, 1.0);
+        match view.policy.method {
+            Method::Auto => own / others / (view.policy.costs.down_per_up() + 1.0 - silence),
+            _ => own / others,
+        }
+    }
 }
 
 /// One player to probe.
@@ -104,7 +132,7 @@ impl Planner {
         } else {
             self.weigh(view, &pairs);
             match view.policy.rounds - view.round {
-                2 => self.cover(view, &mut pairs),
+                2 => self.cover(view, &pairs),
                 left => self.sample_components(view, &pairs, left),
             }
         }
@@ -181,36 +209,44 @@ impl Planner {
     ///
     /// Of the paper's five categories, screening has dropped the surely near and the surely far.
     /// In the middle one, a radius exceeds the gap even if the other player is as far to one side
-    /// as can be, so only its owner can help. In the other two, either player may settle the pair,
-    /// and the larger region is the likelier to.
+    /// as can be, so only its owner can help. In the other two, either player may settle the pair.
     fn weigh(&mut self, view: &View, pairs: &[Pair]) {
-        for &Pair { ends: [a, b], gap } in pairs {
-            for (slot, other) in [(a, b), (b, a)] {
-                let (own, others) = (view.spot(slot).radius, view.spot(other).radius);
-                if others == 0.0 || gap < own - others {
-                    self.probe(view, slot);
-                } else {
-                    self.notes[slot.index()].value += own / others / price(view, own, gap - others);
-                }
+        for side in pairs.iter().flat_map(|pair| pair.sides()) {
+            let [own, others] = side.ends.map(|end| view.spot(end).radius);
+            if others == 0.0 || side.gap < own - others {
+                self.probe(view, side.ends[0]);
+            } else {
+                self.notes[side.ends[0].index()].value += side.value(view);
             }
         }
     }
 
-    /// Asks the more valuable end of each pair that has no end asked, most valuable first. One
-    /// more round can then finish every pair.
-    fn cover(&mut self, view: &View, pairs: &mut [Pair]) {
-        let best = |pair: &Pair| {
-            let [a, b] = pair.ends;
-            if self.value(a) >= self.value(b) { a } else { b }
-        };
+    /// Asks the most valuable player, again and again, until every pair has an end asked. One more
+    /// round can then finish them all.
+    fn cover(&mut self, view: &View, pairs: &[Pair]) {
         let open = pairs
             .iter()
             .filter(|pair| !pair.ends.iter().any(|&end| self.is_asked(end)));
-        let mut order: Vec<(Slot, [Slot; 2])> = open.map(|pair| (best(pair), pair.ends)).collect();
-        order.sort_by(|a, b| self.value(b.0).total_cmp(&self.value(a.0)));
-        for (slot, ends) in order {
-            if !ends.iter().any(|&end| self.is_asked(end)) {
-                self.probe(view, slot);
+        let mut sides: Vec<Pair> = open.flat_map(|pair| pair.sides()).collect();
+        sides.sort_by_key(|side| side.ends[0]);
+        let players: Vec<&[Pair]> = sides.chunk_by(|a, b| a.ends[0] == b.ends[0]).collect();
+        // Values are not negative, so their bits are in the same order.
+        let value = |planner: &Self, index: usize| {
+            let open = players[index]
+                .iter()
+                .filter(|side| !planner.is_asked(side.ends[1]));
+            open.map(|side| side.value(view))
+                .reduce(|a, b| a + b)
+                .map(|sum| (sum.to_bits(), Reverse(index)))
+        };
+        let mut queue: BinaryHeap<_> = (0..players.len())
+            .filter_map(|index| value(self, index))
+            .collect();
+        // A probe lowers its neighbours' values, so each is worked out again when its turn comes.
+        while let Some(held @ (_, Reverse(index))) = queue.pop() {
+            match value(self, index) {
+                Some(now) if now == held => self.probe(view, players[index][0].ends[0]),
+                lower => queue.extend(lower),
             }
         }
     }
@@ -249,15 +285,6 @@ impl Planner {
                 .for_each(|&(_, slot)| self.probe(view, slot));
         }
     }
-}
-
-/// What a probe is expected to cost, in reports, where silence within `enough` would settle it.
-/// The published methods count every probe the same.
-fn price(view: &View, radius: f32, enough: f32) -> f32 {
-    if view.policy.method != Method::Auto {
-        return 1.0;
-    }
-    view.policy.costs.down_per_up() + 1.0 - (enough / radius).clamp(0.0, 1.0)
 }
 
 fn root(parents: &mut [usize], mut index: usize) -> usize {

@@ -29,7 +29,8 @@ impl Region {
     #[inline]
     pub fn centre(&self, epoch: Epoch) -> Point {
         let age = epoch.since(self.since) as f64;
-        [0, 1, 2].map(|k| (f64::from(self.at[k]) + f64::from(self.velocity[k]) * age) as f32)
+        let along = |k: usize| (f64::from(self.at[k]) + f64::from(self.velocity[k]) * age) as f32;
+        [along(0), along(1), along(2)]
     }
 
     /// Whether `at` is within `radius` of the centre at `epoch`.

@@ -3,7 +3,7 @@
 use crate::ids::{Epoch, Slot};
 use crate::policy::{KNOTS, POLLING, Plan};
 use crate::query::Queries;
-use crate::view::View;
+use crate::view::{Presence, Spot, View};
 
 /// The share of the room that a radius takes. The rest is for the others' next reports, each of
 /// which moves a centre.
@@ -22,9 +22,9 @@ type Radii = [f32; KNOTS.len()];
 /// to stray as far, before an answer is in doubt. It sizes regions, so it may be rough.
 #[derive(Clone, Debug)]
 pub(crate) struct Room {
-    slot: Slot,
-    /// How many epochs after the view's the plan starts.
-    lead: u64,
+    own: Spot,
+    /// How many epochs after the view's each knot comes.
+    aheads: Radii,
     least: Radii,
     /// The largest of `least`.
     most: f32,
@@ -33,54 +33,70 @@ pub(crate) struct Room {
 }
 
 impl Room {
+    /// Whether there is already too little room for a plan to be sent, so that a query may stop.
+    #[inline]
+    pub(crate) fn is_hopeless(&self) -> bool {
+        self.most <= self.hopeless
+    }
+
     /// An answer turns on whether `other` is within `limit`.
     #[inline]
     pub(crate) fn pair(&mut self, view: &View, other: Slot, limit: f64) {
-        if self.most <= self.hopeless {
-            return;
-        }
-        let (own, others, limit) = (view.spot(self.slot), view.spot(other), limit as f32);
-        let offset = [0, 1, 2].map(|k| others.at[k] - own.at[k]);
-        let gap = |[x, y, z]: [f32; 3]| ((x * x + y * y + z * z).sqrt() - limit).abs();
+        let (own, others, limit) = (&self.own, view.spot(other), limit as f32);
+        let offset = |axis: usize| others.at[axis] - own.at[axis];
+        let [x, y, z] = [offset(0), offset(1), offset(2)];
         // Half the gap is fair, and what the other's radius leaves is safe: take the middle.
-        let room = |gap: f32, taken: f32| 0.3 * (gap + (gap - taken).max(0.15 * gap));
-        let closing = (self.lead + KNOTS[7]) as f32 * (own.drift + others.drift);
-        if room(gap(offset) - closing, others.reach) > self.most {
+        let taken = if others.presence == Presence::Reported {
+            0.5 * others.reach
+        } else {
+            others.radius
+        };
+        let room = |gap: f32| 0.3 * (gap + larger(gap - taken, 0.15 * gap));
+        let gap = |x: f32, y: f32, z: f32| ((x * x + y * y + z * z).sqrt() - limit).abs();
+        if self.is_hopeless()
+            || room(gap(x, y, z) - self.aheads[7] * (own.drift + others.drift)) > self.most
+        {
             return;
         }
-        let first = view.epoch.after(self.lead);
-        let [from, to] = [self.slot, other].map(|slot| {
-            view.players
-                .region(slot)
-                .filter(|_| view.spot(slot).is_client())
-        });
-        let velocity = [0, 1, 2].map(|k| {
-            to.map_or(0.0, |to| to.velocity[k]) - from.map_or(0.0, |from| from.velocity[k])
-        });
-        let taken = to.map_or(0.0, |region| {
-            view.players.plans(other).radius(region, first)
-        });
-        self.limit(KNOTS.map(|knot| {
-            let ahead = (self.lead + knot) as f32;
-            room(
-                gap([0, 1, 2].map(|k| offset[k] + velocity[k] * ahead)),
-                taken,
-            )
-        }));
+        let speed = |axis: usize| {
+            (f32::from(others.heading[axis]) * others.drift
+                - f32::from(own.heading[axis]) * own.drift)
+                * (1.0 / 127.0)
+        };
+        let ([dx, dy, dz], mut rooms) = ([speed(0), speed(1), speed(2)], self.aheads);
+        for ahead in &mut rooms {
+            *ahead = room(gap(x + dx * *ahead, y + dy * *ahead, z + dz * *ahead));
+        }
+        self.limit(rooms);
     }
 
     /// Any other answer: `slack` gives the room so many epochs ahead, from 1 on.
     pub(crate) fn forecast(&mut self, mut slack: impl FnMut(u64) -> f64) {
-        if self.most > self.hopeless {
-            self.limit(KNOTS.map(|knot| slack(self.lead + knot) as f32));
+        if !self.is_hopeless() {
+            self.limit(
+                self.aheads
+                    .map(|ahead| (slack(ahead as u64) as f32).max(0.0)),
+            );
         }
     }
 
     #[inline]
     fn limit(&mut self, rooms: Radii) {
-        self.least = std::array::from_fn(|knot| self.least[knot].min(rooms[knot]).max(0.0));
-        self.most = self.least.into_iter().fold(0.0, f32::max);
+        for (least, room) in self.least.iter_mut().zip(rooms) {
+            *least = if room < *least { room } else { *least };
+        }
+        let [a, b, c, d, e, f, g, h] = self.least;
+        self.most = larger(
+            larger(larger(a, e), larger(b, f)),
+            larger(larger(c, g), larger(d, h)),
+        );
     }
+}
+
+/// One instruction, where `f32::max` takes several to pass over a NaN.
+#[inline]
+fn larger(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
 }
 
 /// What the server has seen of a client's regions.
@@ -168,8 +184,8 @@ impl Drafter<'_> {
         let share = SHARE * (2.0 / (1.0 + self.view.policy.costs.down_per_up())).powf(0.3);
         let lead = self.from.since(self.view.epoch);
         let mut room = Room {
-            slot,
-            lead,
+            own: *self.view.spot(slot),
+            aheads: KNOTS.map(|knot| (lead + knot) as f32),
             least: [WIDEST; KNOTS.len()],
             most: WIDEST,
             hopeless: hopeless / share,

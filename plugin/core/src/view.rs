@@ -41,6 +41,8 @@ pub(crate) struct Spot {
     pub(crate) drift: f32,
     pub(crate) world: WorldId,
     pub(crate) presence: Presence,
+    /// For forecasts, the velocity of a mobile region, in 127ths of `drift`.
+    pub(crate) heading: [i8; 3],
 }
 
 impl Spot {

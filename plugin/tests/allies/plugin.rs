@@ -128,7 +128,7 @@ fn one_world_mixes_both_sources_and_a_still_client_is_silent() {
     };
     assert_eq!(
         [
-            "vicinity/messages/probes",
+            "vicinity/messages/updates",
             "vicinity/messages/notifications"
         ]
         .map(total),

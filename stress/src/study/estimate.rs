@@ -29,6 +29,9 @@ pub struct EstimateArgs {
     /// Otherwise all are taken from the movement, and the estimate is checked against real runs
     #[arg(long, value_name = "SPEED", value_parser = distance, allow_negative_numbers = true)]
     velocity_error: Option<f32>,
+    /// For the best partition, the range over which rules' distances are spread [default: the world's side]
+    #[arg(long, value_name = "D", value_parser = distance, allow_negative_numbers = true)]
+    rule_range: Option<f32>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -100,6 +103,7 @@ pub fn estimate(args: &EstimateArgs) -> Result<ExitCode> {
     let mut states = model.states(first, alpha);
     states.retain(|&(_, share)| share >= 0.01);
 
+    let partition = model.best_partition(args.rule_range.map_or(model.size, f64::from));
     if args.json {
         let states: Vec<_> = states
             .iter()
@@ -111,11 +115,11 @@ pub fn estimate(args: &EstimateArgs) -> Result<ExitCode> {
             "expected_messages": model.fixed(best),
             "rows": rows,
             "rmd_states": states,
-            "best_partition": model.best_partition(),
+            "best_partition": partition,
         });
         print(&format!("{object}\n"))?;
     } else {
-        print(&describe(&model, &rows, &states)?)?;
+        print(&describe(&model, &rows, &states, partition)?)?;
     }
     Ok(ExitCode::SUCCESS)
 }
@@ -235,7 +239,7 @@ impl Mean {
     }
 }
 
-fn describe(model: &Model, rows: &[Row], states: &[(f64, f64)]) -> Result<String> {
+fn describe(model: &Model, rows: &[Row], states: &[(f64, f64)], partition: f64) -> Result<String> {
     let Model {
         players,
         friends,
@@ -286,7 +290,7 @@ fn describe(model: &Model, rows: &[Row], states: &[(f64, f64)]) -> Result<String
     writeln!(
         text,
         "For rules, the best partition has a side of {}.",
-        short(model.best_partition())
+        short(partition)
     )?;
     Ok(text)
 }

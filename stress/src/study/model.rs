@@ -90,12 +90,13 @@ impl Model {
 
     /// The side of the partition at which rules cost least. A larger one leaves more rules unsure,
     /// in proportion to its side; a smaller one is left more often.
-    pub(super) fn best_partition(&self) -> f64 {
-        /// How often a straight path crosses the lines of a grid, per side of its length.
-        const CROSSINGS: f64 = 4.0 / PI;
+    /// The rules' distances are taken to be spread evenly over `range`.
+    pub(super) fn best_partition(&self, range: f64) -> f64 {
+        /// The paper's constant for how often a player leaves a partition, as measured on bots.
+        const CROSSINGS: f64 = 2.0;
         /// What testing a rule on partitions costs, in tests on positions.
         const PARTITION_TEST: f64 = 2.0;
-        (CROSSINGS * PARTITION_TEST * self.step * self.size).sqrt()
+        (CROSSINGS * PARTITION_TEST * self.step * range).sqrt()
     }
 }
 

@@ -1,8 +1,10 @@
 //! Alliances of two named players, each asleep until it could have changed.
 
+use std::hint::black_box;
+
 use super::Nearness;
 use super::near::NearSets;
-use crate::agenda::{Agenda, Finding, Sleep};
+use crate::agenda::{Agenda, BATCH, Finding, Sleep};
 use crate::geometry::compare;
 use crate::ids::Slot;
 use crate::planner::Doubts;
@@ -29,7 +31,7 @@ enum Verdict {
 impl Pair {
     #[inline(always)]
     fn test(&self, view: &View) -> Verdict {
-        let [a, b] = self.ends.map(|end| view.spot(end));
+        let (a, b) = (view.spot(self.ends[0]), view.spot(self.ends[1]));
         let keep = Verdict::Sure(self.near, Sleep::FOREVER);
         if !self.live {
             return keep;
@@ -80,6 +82,21 @@ impl Pair {
         }
         Some(sleep)
     }
+}
+
+/// Reads what testing a batch will need. These loops never wait for a result, so their cache misses
+/// overlap; in the tests, each would stall the next.
+#[inline]
+fn load(pairs: &[Pair], view: &View, batch: &[u32]) {
+    let mut ends = [[Slot(0); 2]; BATCH];
+    for (ends, &index) in ends.iter_mut().zip(batch) {
+        *ends = pairs[index as usize].ends;
+    }
+    let worlds = ends[..batch.len()]
+        .as_flattened()
+        .iter()
+        .map(|&end| view.spot(end).world.0);
+    black_box(worlds.fold(0, |all, world| all ^ world));
 }
 
 #[derive(Debug, Default)]
@@ -163,15 +180,19 @@ impl Pairs {
     }
 
     pub(super) fn tick(&mut self, view: &View, sets: &mut NearSets) {
-        self.agenda.tick(view, |index| {
-            self.pairs[index as usize]
-                .commit(view, sets)
-                .unwrap_or(Sleep::NONE)
+        self.agenda.tick_in_batches(view, |batch, sleeps| {
+            load(&self.pairs, view, batch);
+            for (&index, sleep) in batch.iter().zip(sleeps) {
+                *sleep = self.pairs[index as usize]
+                    .commit(view, sets)
+                    .unwrap_or(Sleep::NONE);
+            }
         });
     }
 
     pub(super) fn screen(&mut self, view: &View, doubts: &mut Doubts) {
-        self.agenda.screen(view, |index| {
+        let load = |batch: &[u32]| load(&self.pairs, view, batch);
+        self.agenda.screen_in_batches(view, load, |index| {
             let pair = &self.pairs[index as usize];
             match pair.test(view) {
                 Verdict::Sure(near, sleep) if near == pair.near => Finding::Same(sleep),
@@ -191,15 +212,17 @@ impl Pairs {
     }
 
     pub(super) fn room(&self, view: &View, slot: Slot, room: &mut Room) {
-        for pair in self
-            .agenda
-            .of(slot)
-            .iter()
-            .map(|&index| &self.pairs[index as usize])
-        {
-            let other = pair.ends[usize::from(pair.ends[0] == slot)];
-            if view.spot(slot).shares_world(view.spot(other)) {
-                room.pair(view, other, pair.nearness.limit(pair.near));
+        let own = view.spot(slot);
+        for batch in self.agenda.of(slot).chunks(BATCH / 4) {
+            if room.is_hopeless() {
+                return;
+            }
+            load(&self.pairs, view, batch);
+            for pair in batch.iter().map(|&index| &self.pairs[index as usize]) {
+                let other = pair.ends[usize::from(pair.ends[0] == slot)];
+                if own.shares_world(view.spot(other)) {
+                    room.pair(view, other, pair.nearness.limit(pair.near));
+                }
             }
         }
     }

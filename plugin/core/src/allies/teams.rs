@@ -40,26 +40,36 @@ impl Team {
         if !self.large && self.present.len() >= LARGE {
             self.renew(id, means, |team| team.large = true);
         }
-        if let Some(nearness) = self.nearness {
-            let others: Vec<Slot> = if self.large {
-                means
-                    .realms
-                    .join(slot, id.0, nearness.distance, nearness.margin);
-                means
-                    .sets
-                    .of(slot)
-                    .filter(|other| self.present.contains(other))
-                    .collect()
-            } else {
-                self.present.iter().copied().collect()
-            };
-            for other in others {
+        if let (Some(nearness), true) = (self.nearness, self.large) {
+            means
+                .realms
+                .join(slot, id.0, nearness.distance, nearness.margin);
+        }
+        self.pair_up(slot, means);
+        self.present.insert(slot);
+    }
+
+    /// Makes the pairs that this member lacks.
+    fn pair_up(&mut self, slot: Slot, means: &mut Means) {
+        let Some(nearness) = self.nearness else {
+            return;
+        };
+        let others: Vec<Slot> = if self.large {
+            means
+                .sets
+                .of(slot)
+                .filter(|other| self.present.contains(other))
+                .collect()
+        } else {
+            self.present.iter().copied().collect()
+        };
+        for other in others {
+            if other != slot && !self.pairs.contains_key(&[slot, other]) {
                 let index = means.pairs.add([other, slot], nearness, means.sets);
                 self.pairs
                     .extend([([slot, other], index), ([other, slot], index)]);
             }
         }
-        self.present.insert(slot);
     }
 
     fn leave(&mut self, id: TeamId, slot: Slot, means: &mut Means) {
@@ -156,8 +166,12 @@ impl Teams {
             for &id in joined.iter().filter(|id| !wanted.contains(id)) {
                 self.edit(id, |team| team.leave(id, slot, means));
             }
-            for &id in wanted.iter().filter(|id| !joined.contains(id)) {
-                self.edit(id, |team| team.join(id, slot, means));
+            for &id in &wanted {
+                // A realm forgets the margins of a member who changes hands.
+                self.edit(id, |team| match joined.contains(&id) {
+                    true => team.pair_up(slot, means),
+                    false => team.join(id, slot, means),
+                });
             }
         }
     }

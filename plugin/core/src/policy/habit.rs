@@ -63,12 +63,16 @@ pub(crate) struct Habit {
 
 #[inline]
 fn between(from: Point, to: Point) -> Point {
-    [0, 1, 2].map(|k| to[k] - from[k])
+    [to[0] - from[0], to[1] - from[1], to[2] - from[2]]
 }
 
 #[inline]
 fn along(from: Point, step: Point, times: f32) -> Point {
-    [0, 1, 2].map(|k| from[k] + step[k] * times)
+    [
+        from[0] + step[0] * times,
+        from[1] + step[1] * times,
+        from[2] + step[2] * times,
+    ]
 }
 
 #[inline]
@@ -110,8 +114,10 @@ impl Habit {
         } else {
             0.0
         };
-        let errors =
-            GUESSES.map(|(which, kept)| length(along(step, self.velocities[which], -kept)));
+        let mut errors = [0.0; GUESSES.len()];
+        for (error, (which, kept)) in errors.iter_mut().zip(GUESSES) {
+            *error = length(along(step, self.velocities[which], -kept));
+        }
         let total: f32 = errors.iter().sum();
         if total.is_normal() {
             let scale = total.recip();
@@ -120,8 +126,14 @@ impl Habit {
             }
         }
         for (velocity, share) in self.velocities.iter_mut().zip(SMOOTHING) {
-            *velocity = along(*velocity, between(*velocity, step), share)
-                .map(|v| if v.abs() < 1e-18 { 0.0 } else { v });
+            for (part, step) in velocity.iter_mut().zip(step) {
+                let smoothed = *part + share * (step - *part);
+                *part = if smoothed.abs() < 1e-18 {
+                    0.0
+                } else {
+                    smoothed
+                };
+            }
         }
     }
 
@@ -150,7 +162,8 @@ impl Habit {
         if error.is_finite() && !self.teleported {
             self.error += LEARNING * (error - self.error);
         }
-        self.credit -= 1.0;
+        // Polling would save nothing that is spent on fences.
+        self.credit -= f32::from(u8::from(cause != Cause::Other));
         if self.credit < 0.0 && !self.is_polling(epoch) {
             self.polls_until = epoch.after((PENANCE * (1.0 - self.credit)) as u64);
             self.credit = 1.0;

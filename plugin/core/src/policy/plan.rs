@@ -11,6 +11,21 @@ use crate::wire::short::Short;
 /// is interpolated, and after the last it stays.
 pub(crate) const KNOTS: [u64; 8] = [0, 1, 2, 3, 5, 7, 11, 15];
 
+/// For each age up to the last knot: the stretch between two knots that it lies on, and how far
+/// along.
+const STRETCHES: [(usize, f32); KNOTS[7] as usize + 1] = {
+    let (mut table, mut age, mut index) = ([(0, 0.0); KNOTS[7] as usize + 1], 0, 0);
+    while age <= KNOTS[7] {
+        index += (age == KNOTS[index + 1] && age < KNOTS[7]) as usize;
+        table[age as usize] = (
+            index,
+            (age - KNOTS[index]) as f32 / (KNOTS[index + 1] - KNOTS[index]) as f32,
+        );
+        age += 1;
+    }
+    table
+};
+
 /// The highest of the levels in which a radius is stated.
 const LEVELS: f32 = 15.0;
 
@@ -35,20 +50,16 @@ impl Plan {
 
     #[inline]
     fn knot(self, index: usize) -> f32 {
-        let level = f32::from(self.levels[index / 2] >> (index % 2 * 4) & 15) / LEVELS;
-        self.top.get() * (level * level)
+        let level = f32::from(self.levels[index / 2] >> (index % 2 * 4) & 15);
+        self.top.get() * (level * level * (1.0 / (LEVELS * LEVELS))).min(1.0)
     }
 
     /// The radius `age` epochs after the plan's first. Client and server get the same bits.
     #[inline]
     pub(crate) fn radius(self, age: u64) -> f32 {
-        if age >= KNOTS[7] {
-            return self.knot(7);
-        }
-        let index = KNOTS.iter().filter(|&&knot| knot <= age).count() - 1;
-        let along = (age - KNOTS[index]) as f32 / (KNOTS[index + 1] - KNOTS[index]) as f32;
+        let (index, along) = STRETCHES[age.min(KNOTS[7]) as usize];
         let [from, to] = [self.knot(index), self.knot(index + 1)];
-        (from + (to - from) * along).clamp(0.0, self.top.get())
+        (from * (1.0 - along) + to * along).min(self.top.get())
     }
 
     /// The most that the radius is from `age` on.
@@ -133,23 +144,35 @@ impl Plans {
         own + weight(fade) * plan.radius(age)
     }
 
-    /// The most that the radius is from `epoch` on.
+    /// The radius at `epoch`, and the most that it is from then on.
     #[inline]
-    pub fn reach(&self, region: &Region, epoch: Epoch) -> f32 {
+    pub(crate) fn bounds(&self, region: &Region, epoch: Epoch) -> [f32; 2] {
+        let Some(&(last, _)) = self.0.last() else {
+            return [region.radius; 2];
+        };
         let (own, fade) = self.parts(region, epoch);
-        let now = own
-            + self
-                .at(epoch)
-                .map_or(0.0, |(plan, age)| weight(fade) * plan.most(age));
-        let coming = self.0.iter().filter(|held| held.0 > epoch);
-        coming.fold(now, |most, (_, plan)| most.max(plan.most(0)))
+        let (plan, age) = self.at(epoch).unwrap_or_default();
+        let mut most = own + weight(fade) * plan.most(age);
+        if last > epoch {
+            most = self
+                .0
+                .iter()
+                .filter(|held| held.0 > epoch)
+                .fold(most, |most, (_, plan)| most.max(plan.most(0)));
+        }
+        [own + weight(fade) * plan.radius(age), most]
+    }
+
+    /// The most that the radius is from `epoch` on.
+    pub fn reach(&self, region: &Region, epoch: Epoch) -> f32 {
+        self.bounds(region, epoch)[1]
     }
 }
 
 #[inline]
 fn weight(fade: u8) -> f32 {
     if fade < FADED {
-        1.0 / f32::from(1u16 << fade)
+        f32::from_bits((127 - u32::from(fade)) << 23)
     } else {
         0.0
     }

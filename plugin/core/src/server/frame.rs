@@ -67,20 +67,20 @@ impl Players {
             return Spot::default();
         };
         let (at, plans) = (region.centre(epoch), self.plans(slot));
-        let (presence, radius) = match plans.radius(region, epoch) {
+        let [radius, reach] = plans.bounds(region, epoch);
+        let (presence, radius) = match radius {
             _ if region.since == epoch => (Presence::Reported, 0.0),
             radius if self.records[slot.index()].unheard || !is_finite(at) => {
                 (Presence::Unheard, radius)
             }
             radius => (Presence::Silent, radius),
         };
-        let (at, reach) = (
-            if is_finite(at) { at } else { region.at },
-            plans.reach(region, epoch),
-        );
+        let at = if is_finite(at) { at } else { region.at };
         // Each centre is rounded to `f32`, so later ones lie a little off the straight line.
         let rounding = 2.0 * f32::EPSILON * (at[0].abs() + at[1].abs() + at[2].abs() + reach);
         let drift = distance(region.velocity, [0.0; 3]) as f32 * (1.0 + 4.0 * f32::EPSILON);
+        let scale = 127.0 / drift;
+        let heading = |axis: usize| (region.velocity[axis] * scale) as i8;
         Spot {
             at,
             radius,
@@ -88,6 +88,7 @@ impl Players {
             drift,
             world,
             presence,
+            heading: [heading(0), heading(1), heading(2)],
         }
     }
 }

@@ -138,10 +138,17 @@ fn play(seed: u64, players: u32, epochs: u64) {
             &expected,
         );
         let found = game.near_at(epoch);
-        let wrong: Vec<_> = found.symmetric_difference(&expected).collect();
+        let explain = |pair: &[u32; 2]| {
+            (
+                *pair,
+                found.contains(pair),
+                pair.map(|player| game.players[player as usize]),
+            )
+        };
+        let wrong: Vec<_> = found.symmetric_difference(&expected).map(explain).collect();
         assert!(
             wrong.is_empty(),
-            "seed {seed}, epoch {epoch}, {policy:?}, latency {latency}: {wrong:?}"
+            "seed {seed}, epoch {epoch}, {policy:?}, latency {latency}, margin {margin}, distance {team_distance}: {wrong:?}"
         );
         let current =
             (0..players).flat_map(|a| game.server.allies().near(Slot(a)).map(move |b| [a, b.0]));
