@@ -61,6 +61,10 @@ pub enum Shape {
     Box([f32; 3], [f32; 3]),
     /// A closed outline; with two corners, a line.
     Polygon(Vec<[f32; 3]>),
+    /// A polygon, and then those that are cut out of it.
+    Holed(Vec<Vec<[f32; 3]>>),
+    /// A circle that follows a player: their number, and the radius.
+    Around(u32, f32),
 }
 
 /// A source of positions that is read once, from the first epoch to the last.

@@ -6,6 +6,8 @@ pub const LINE: usize = 1 << 20;
 pub const QUOTED_LINES: usize = 100;
 /// Lines, not counting empty ones, in which the header must be found.
 pub const PREAMBLE: usize = 50;
+/// Columns, or keys of a JSON object, among which the wanted ones are looked for.
+pub const COLUMNS: usize = 4096;
 /// Levels of JSON objects and arrays.
 pub const NESTING: usize = 64;
 /// Bytes in a name.

@@ -74,20 +74,29 @@ impl Tape {
         world.resource_scope(|world, mut playback: Mut<Playback>| playback.apply(&frame, world));
     }
 
-    /// Where an area was last; one that follows a player has no one place.
+    /// Where an area was last.
     fn shape(&self, area: &Area) -> Option<Shape> {
         Some(match *area {
             Area::Circle { centre, radius } => Shape::Circle(centre, radius),
-            Area::Around { anchor, radius } => Shape::Circle(self.survey.position(anchor)?, radius),
+            Area::Around { anchor, radius } => match self.survey.players.number(anchor) {
+                Some(player) => Shape::Around(player, radius),
+                None => Shape::Circle(self.survey.position(anchor)?, radius),
+            },
             Area::Box { min, max } => Shape::Box(min, max),
             Area::Footprint {
-                ref outline, z_up, ..
+                ref outline,
+                ref holes,
+                z_up,
+                ..
             } => {
                 let on_xy = self.axes == Axes::Xy || self.axes == Axes::Xyz && z_up;
                 let lift = |&[a, b]: &[f32; 2]| if on_xy { [a, b, 0.0] } else { [a, 0.0, b] };
                 match outline {
                     Outline::Circle { centre, radius } => Shape::Circle(lift(centre), *radius),
-                    Outline::Polygon(corners) => Shape::Polygon(corners.iter().map(lift).collect()),
+                    Outline::Polygon(corners) => {
+                        let rings = [corners].into_iter().chain(holes);
+                        Shape::Holed(rings.map(|ring| ring.iter().map(lift).collect()).collect())
+                    }
                 }
             }
         })

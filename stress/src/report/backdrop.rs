@@ -82,27 +82,36 @@ impl Grid {
         (length / self.step).clamp(-REACH, REACH).round() as i64
     }
 
-    /// Each shape is a kind (0 a circle, 1 a box, or else a count of corners) and its points.
+    /// Each figure is a kind (-1 a circle around a player, 0 a circle, 1 a box, or else a count of
+    /// corners), its points, and then its other numbers.
     pub(super) fn push_shapes(&self, reel: &mut Reel, shapes: &[Shape]) {
-        let drawable =
-            |shape: &&Shape| !matches!(shape, Shape::Polygon(corners) if corners.len() < 2);
-        reel.push(shapes.iter().filter(drawable).count() as i64);
+        let mut figures = Vec::new();
+        let ring = |corners: &Vec<[f32; 3]>| {
+            (corners.len() > 1).then(|| (corners.len() as i64, corners.clone(), vec![]))
+        };
+        for shape in shapes {
+            match *shape {
+                Shape::Around(player, radius) => {
+                    figures.push((-1, vec![], vec![self.length(radius), player.into()]))
+                }
+                Shape::Circle(centre, radius) => {
+                    figures.push((0, vec![centre], vec![self.length(radius)]))
+                }
+                Shape::Box(min, max) => figures.push((1, vec![min, max], vec![])),
+                Shape::Polygon(ref corners) => figures.extend(ring(corners)),
+                Shape::Holed(ref rings) => figures.extend(rings.iter().filter_map(ring)),
+            }
+        }
+        reel.push(figures.len() as i64);
         let mut last = [0; 2];
-        for shape in shapes.iter().filter(drawable) {
-            let (kind, points) = match shape {
-                Shape::Circle(centre, _) => (0, &[*centre][..]),
-                Shape::Box(min, max) => (1, &[*min, *max][..]),
-                Shape::Polygon(corners) => (corners.len(), &corners[..]),
-            };
-            reel.push(kind as i64);
-            for &point in points {
+        for (kind, points, numbers) in figures {
+            reel.push(kind);
+            for point in points {
                 for (last, number) in last.iter_mut().zip(self.point(point)) {
                     reel.push_change(last, number);
                 }
             }
-            if let Shape::Circle(_, radius) = shape {
-                reel.push(self.length(*radius));
-            }
+            numbers.into_iter().for_each(|number| reel.push(number));
         }
     }
 }

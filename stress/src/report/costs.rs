@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Chart, Series};
 
 /// Points along a chart.
-const POINTS: u64 = 300;
+const POINTS: u64 = 120;
 const KINDS: [&str; 6] = [
     "updates",
     "probes",

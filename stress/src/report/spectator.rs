@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
-use bevy_vicinity::{Axes, MobileRegion, SafeRegion};
+use bevy_vicinity::{Axes, ClientOwned, SafeRegion};
 use vicinity_core::fence::Fence;
 
 use super::costs::Costs;
@@ -90,7 +90,7 @@ impl Spectator for Report {
         if let Some(policy) = &summary.policy {
             let share = 100.0 * summary.of_polling();
             about = format!(
-                "{policy} sends {share:.1}% of the messages that polling would, for {about}"
+                "Tracking takes {share:.1}% of polling's messages, with the {policy} policy. Queries: {about}."
             );
         }
         let page = Page::new(&self.title).text(&about);
@@ -100,18 +100,16 @@ impl Spectator for Report {
 
 fn known(stage: &Stage, player: u32) -> Known {
     let (world, entity, engine) = (stage.app.world(), stage.entity(player), stage.engine());
-    let ball = |region: &MobileRegion| {
-        Some((
-            region.centre(engine.server.epoch())?.into(),
-            region.radius()?,
-        ))
-    };
+    let ball = engine
+        .slot(entity)
+        .filter(|_| world.get::<ClientOwned>(entity).is_some());
+    let ball = ball.and_then(|slot| engine.server.players().ball(slot, engine.server.epoch()));
     let fences = world
         .get::<SafeRegion>(entity)
         .map_or(&[][..], SafeRegion::fences);
     let sent = clients::traffic_of(world, player);
     Known {
-        region: world.get(entity).and_then(ball),
+        region: ball.map(|(centre, radius)| (engine.axes.lift(centre).into(), radius)),
         safe: fences
             .iter()
             .flat_map(|fence| outline(fence, engine.axes))

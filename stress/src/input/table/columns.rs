@@ -2,6 +2,7 @@
 
 use anyhow::{Result, bail};
 
+use crate::input::limits;
 use crate::input::notes::shown;
 
 /// A kind of table.
@@ -187,7 +188,11 @@ impl Mapping {
     }
 
     pub(super) fn find(&self, header: &[String]) -> Found {
-        let keys: Vec<String> = header.iter().map(|name| key(name)).collect();
+        let keys: Vec<String> = header
+            .iter()
+            .take(limits::COLUMNS)
+            .map(|name| key(name))
+            .collect();
         let roles = self.schema.roles;
         let mut found = Found {
             columns: vec![None; roles.len()],
@@ -245,6 +250,7 @@ impl Mapping {
         let has: Vec<_> = header.iter().take(30).map(shown).collect();
         let degrees = header
             .iter()
+            .take(limits::COLUMNS)
             .any(|name| matches!(&*key(name), "lat" | "latitude"));
         let hint = if degrees {
             "; latitude and longitude must first be projected to metres"

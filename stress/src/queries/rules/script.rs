@@ -72,6 +72,24 @@ impl Rules {
         }
     }
 
+    /// The area as a report draws it, with its holes or the player that it follows.
+    fn outline(&self, area: &Area) -> Option<Shape> {
+        let lift = |corner: &bevy_math::Vec2| self.axes.lift([corner.x, corner.y, 0.0]).to_array();
+        match (area, self.shape(area)) {
+            (&Area::Circle { radius, .. }, None) => {
+                Some(Shape::Around(area.anchor()?.index_u32(), radius))
+            }
+            (Area::Footprint(footprint), Some(Shape::Polygon(corners))) => {
+                let holes = footprint
+                    .holes
+                    .iter()
+                    .map(|hole| hole.iter().map(lift).collect());
+                Some(Shape::Holed([corners].into_iter().chain(holes).collect()))
+            }
+            (_, shape) => shape,
+        }
+    }
+
     /// Roughly the radius of an area.
     fn size(&self, area: &Area) -> Option<f32> {
         let half = |a: [f32; 3], b: [f32; 3]| {
@@ -87,7 +105,7 @@ impl Rules {
                 .iter()
                 .map(|&corner| half(corner, corners[0]))
                 .reduce(f32::max),
-            (_, None) => None,
+            _ => None,
         }
     }
 }
@@ -262,7 +280,7 @@ impl Script for Rules {
         let group = |name: &String, players: &[Entity], area: Option<&Area>| report::Group {
             name: name.clone(),
             players: players.iter().map(|player| player.index_u32()).collect(),
-            zone: area.and_then(|area| self.shape(area)),
+            zone: area.and_then(|area| self.outline(area)),
         };
         let rules = self.sheet.rules.iter();
         backdrop.rules = rules

@@ -32,7 +32,7 @@ class Reel {
     return Array.from({ length: this.next() }, () => {
       const kind = this.next();
       const points = Array.from({ length: kind < 2 ? kind + 1 : kind }, () => [x += this.next(), y += this.next()]);
-      return { kind, points, radius: kind === 0 ? this.next() : 0 };
+      return { kind, points, radius: kind < 1 ? this.next() : 0, follows: kind < 0 ? this.next() : -1 };
     });
   }
 

@@ -53,13 +53,13 @@ class MapView {
   }
 
   // One path for each call: a canvas is slow per stroke, not per shape.
-  paint({ stroke, fill, width = 1, alpha = 1, dash = [] }, build) {
+  paint({ stroke, fill, rule = "nonzero", width = 1, alpha = 1, dash = [] }, build) {
     const { pen } = this;
     pen.beginPath();
     build();
     Object.assign(pen, { globalAlpha: alpha, lineWidth: width });
     pen.setLineDash(dash);
-    if (fill) Object.assign(pen, { fillStyle: fill }).fill();
+    if (fill) Object.assign(pen, { fillStyle: fill }).fill(rule);
     if (stroke) Object.assign(pen, { strokeStyle: stroke }).stroke();
     pen.globalAlpha = 1;
   }
@@ -108,7 +108,7 @@ class MapView {
     const colour = player => TEAM_COLOURS[Math.max(player.team, 0) % TEAM_COLOURS.length];
     const sides = TEAM_COLOURS.map(tint => [tint, online.filter(player => colour(player) === tint)]);
     const dot = online.length > 400 ? 2.2 : 4, me = players[followed];
-    if (layers.zones) this.drawZones();
+    if (layers.zones) this.drawZones(players);
     for (const [tint, side] of layers.regions ? sides : []) {
       this.paint({ stroke: tint, alpha: 0.4 }, () => {
         for (const { region } of side) if (region) this.circle(region, region.radius * this.zoom);
@@ -159,15 +159,21 @@ class MapView {
   }
 
   // A zone is lit while its rule holds, or while someone is in it.
-  drawZones() {
+  drawZones(players) {
     const { backdrop: { rules, zones }, logs } = this.film;
-    const active = (groups, log) => [...log.now.values()].map(({ a }) => groups[a]).filter(Boolean);
+    const active = (groups, log) => [...log.now.values()].map(({ a }) => groups[a]);
     const lit = new Set([...active(rules, logs.rules), ...active(zones, logs.zones)]);
-    const all = [...rules, ...zones].filter(({ zone }) => zone.length);
-    this.paint({ stroke: "#e58cc0", alpha: 0.45 }, () => all.forEach(({ zone }) => this.shapes(zone)));
-    this.paint({ stroke: "#e58cc0", fill: "#e58cc030" }, () => lit.forEach(({ zone }) => this.shapes(zone)));
-    for (const { name, zone: [{ points: [[x, y]] }] } of all.length <= MOST_NAMES ? all : []) {
-      this.label(name, { x, y }, "#e58cc0");
+    const placed = shape => {
+      const anchor = players[shape.follows];
+      return shape.kind >= 0 ? [shape] : anchor ? [{ ...shape, kind: 0, points: [[anchor.x, anchor.y]] }] : [];
+    };
+    const all = [...rules, ...zones].map(group => [group, group.zone.flatMap(placed)]).filter(([, shapes]) => shapes.length);
+    this.paint({ stroke: "#e58cc0", alpha: 0.45 }, () => all.forEach(([, shapes]) => this.shapes(shapes)));
+    for (const [group, shapes] of all) {
+      // One path each: in a shared one, an overlap would be a hole.
+      if (lit.has(group)) this.paint({ stroke: "#e58cc0", fill: "#e58cc018", rule: "evenodd" }, () => this.shapes(shapes));
+      const { points: [[x, y]], radius } = shapes[0];
+      if (all.length <= MOST_NAMES) this.label(group.name, { x, y: y + radius }, "#e58cc0");
     }
   }
 
