@@ -7,7 +7,8 @@ use serde_json::Value;
 const BAD_LINK: &str = "--latency 80 --jitter 40 --loss 0.05 --duplicate 0.1";
 
 fn vicinity(flags: &str) -> Output {
-    let bots = "bots --players 80 --friends 5 --epochs 60 --epoch 1 --verify --json";
+    let bots =
+        "bots --players 80 --friends 5 --epochs 60 --epoch 1 --ally-distance 150 --verify --json";
     let mut command = Command::new(env!("CARGO_BIN_EXE_vicinity"));
     command
         .args(bots.split_whitespace())
