@@ -27,12 +27,18 @@ pub fn trace(bytes: &[u8]) -> Option<()> {
     let cast = trace.cast().clone();
     assert!(cast.epoch > 0.0 && cast.epoch.is_finite() && cast.start.is_finite());
     for epoch in 0..EPOCHS {
-        let Some(samples) = trace.next_epoch().unwrap() else { break };
+        let Some(samples) = trace.next_epoch().unwrap() else {
+            break;
+        };
         assert_eq!(samples.len(), cast.names.len());
         assert!(epoch > 0 || samples.iter().any(Option::is_some));
         for sample in samples.iter().flatten() {
             assert!(sample.at.iter().all(|axis| axis.is_finite()));
-            assert!(sample.team.is_none_or(|team| (team as usize) < cast.teams.len()));
+            assert!(
+                sample
+                    .team
+                    .is_none_or(|team| (team as usize) < cast.teams.len())
+            );
             assert!((sample.world as usize) < cast.worlds.len().max(1));
         }
     }
@@ -53,13 +59,22 @@ pub fn allies(bytes: &[u8]) -> Option<()> {
 
 pub fn parties(bytes: &[u8]) -> Option<()> {
     let (rows, _) = input::parties(source(bytes)?, &FileOptions::default()).ok()?;
-    assert!(rows.iter().all(|row| !row.id.is_empty() && !row.party.is_empty()));
+    assert!(
+        rows.iter()
+            .all(|row| !row.id.is_empty() && !row.party.is_empty())
+    );
     Some(())
 }
 
 pub fn places(bytes: &[u8]) -> Option<()> {
     let (places, _) = input::places(source(bytes)?, &FileOptions::default()).ok()?;
-    assert!(places.rows.iter().flat_map(|row| row.at).all(f32::is_finite));
+    assert!(
+        places
+            .rows
+            .iter()
+            .flat_map(|row| row.at)
+            .all(f32::is_finite)
+    );
     Some(())
 }
 
@@ -83,11 +98,18 @@ pub fn recording(bytes: &[u8]) -> Option<()> {
     let packed = miniz_oxide::deflate::compress_to_vec(bytes, 0);
     let words = [VERSION, packed.len() as u32, crc32fast::hash(&packed)].map(u32::to_le_bytes);
     for file in [bytes, &[&MAGIC, words.as_flattened(), &packed].concat()] {
-        let Ok(mut recording) = Recording::open(file) else { continue };
+        let Ok(mut recording) = Recording::open(file) else {
+            continue;
+        };
         let (mut world, mut playback) = (World::new(), Playback::default());
         while let Ok(Some(frame)) = recording.next_frame() {
             playback.apply(&frame, &mut world);
-            assert!(recording.online().flat_map(|seat| seat.at).all(f32::is_finite));
+            assert!(
+                recording
+                    .online()
+                    .flat_map(|seat| seat.at)
+                    .all(f32::is_finite)
+            );
         }
     }
     Some(())

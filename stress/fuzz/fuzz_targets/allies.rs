@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = vicinity_fuzz::allies(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    vicinity_fuzz::allies(bytes);
+});
