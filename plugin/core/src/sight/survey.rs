@@ -40,8 +40,8 @@ pub(super) struct Survey {
     spaces: Vec<u32>,
     clients: Balls,
     servers: Balls,
-    /// Everyone, as large as the distances at which they see and are seen.
-    outlooks: OnceLock<Balls>,
+    /// Everyone, as large as the distances at which they see and are seen; and the least such distance.
+    outlooks: OnceLock<(Balls, f32)>,
 }
 
 pub(super) fn spot_of(view: &View, member: &Definition) -> Spot {
@@ -202,18 +202,25 @@ impl Survey {
         else {
             return;
         };
-        let outlooks = self.outlooks.get_or_init(|| {
+        let (outlooks, least) = self.outlooks.get_or_init(|| {
             let online = (0..)
                 .zip(self.spots.iter().zip(members))
                 .filter(|(_, (spot, _))| spot.is_online());
-            Balls::new(online.map(|(number, (spot, member)): (u32, _)| Ball {
+            let least = members
+                .iter()
+                .map(outlook)
+                .filter(|&reach| reach > 0.0)
+                .reduce(f32::min);
+            let balls = Balls::new(online.map(|(number, (spot, member)): (u32, _)| Ball {
                 number,
                 world: self.spaces[number as usize],
                 at: spot.at,
                 radius: outlook(member),
-            }))
+            }));
+            (balls, least.unwrap_or(0.0))
         });
-        let reach = outlook(&members[member as usize]);
+        // One who is only a target must not get a region so wide that everyone doubts it.
+        let reach = outlook(&members[member as usize]).max(*least);
         let mut found = Vec::with_capacity(128);
         outlooks.around(self.spaces[member as usize], own.at, 0.0, reach, &mut found);
         if reach > 0.0 {
