@@ -50,6 +50,13 @@ impl Engine {
             .unwrap_or(Entity::PLACEHOLDER)
     }
 
+    /// The server to change, and [`entity`](Self::entity) to use meanwhile.
+    pub fn parts(&mut self) -> (&mut Server, impl Fn(Slot) -> Entity) {
+        let entities = &self.entities;
+        let entity = |slot: Slot| *entities.get(slot.index()).unwrap_or(&Entity::PLACEHOLDER);
+        (&mut self.server, entity)
+    }
+
     /// Passes on a good value, and reports a bad one as `entity`'s.
     #[inline]
     pub(crate) fn accept<T>(&mut self, entity: Entity, result: Result<T, Error>) -> Option<T> {

@@ -15,4 +15,5 @@ pub mod queries;
 pub mod recording;
 pub mod report;
 pub mod run;
+pub mod shards;
 pub mod study;

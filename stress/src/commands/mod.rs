@@ -33,6 +33,8 @@ enum Command {
     Compare(crate::study::CompareArgs),
     /// Predict messages from the papers' cost models, and check the prediction
     Estimate(crate::study::EstimateArgs),
+    /// Serve a run as one of its shards, over NATS
+    Shard(crate::shards::ShardArgs),
     /// Show what is understood of a file
     Inspect(inspect::Args),
     /// Turn a recording into CSV, or a trace into a recording
@@ -49,6 +51,7 @@ pub fn main() -> ExitCode {
         Command::Bots(args) => play::bots(&args),
         Command::Compare(args) => crate::study::compare(&args),
         Command::Estimate(args) => crate::study::estimate(&args),
+        Command::Shard(args) => crate::shards::serve(&args),
         Command::Inspect(args) => inspect::run(&args).map(|()| ExitCode::SUCCESS),
         Command::Convert(args) => convert::run(args).map(|()| ExitCode::SUCCESS),
         Command::Bench(args) => crate::bench::run(args),

@@ -57,6 +57,8 @@ struct Outputs {
     /// Write a page that plays the match and charts its costs; it works offline
     #[arg(long, value_name = "FILE.html", help_heading = "Output")]
     report: Option<PathBuf>,
+    #[command(flatten)]
+    shards: crate::shards::ShardOptions,
 }
 
 pub fn replay(args: &ReplayArgs) -> Result<ExitCode> {
@@ -163,12 +165,18 @@ fn play(
         spectators.push(Box::new(Report::create(path, title, setup, scenery)?));
     }
     let summary = match tape {
+        Some(_) if output.shards.is_used() => anyhow::bail!(
+            "a recording's own queries run on one server; leave out --shards, or give query flags"
+        ),
         Some(tape) => run::play(
             setup,
             movement,
             &mut Replay::new(tape, Game::new(setup)?)?,
             spectators,
         ),
+        None if output.shards.is_used() => {
+            crate::shards::play(setup, &output.shards, movement, spectators)
+        }
         None => run::play(setup, movement, &mut Game::new(setup)?, spectators),
     }?;
     print(&if output.results.json {

@@ -75,7 +75,7 @@ pub struct Allies {
     teams: Teams,
     realms: Realms,
     near: NearSets,
-    changes: Vec<AllyChange>,
+    pub(crate) changes: Vec<AllyChange>,
 }
 
 impl Server {
@@ -120,6 +120,12 @@ impl Server {
 }
 
 impl Allies {
+    /// Gives the margins of these two the memory that they were near on another server.
+    pub(crate) fn remember(&mut self, players: &Players, ends: [Slot; 2]) {
+        self.pairs.remember(ends, &mut self.near);
+        self.realms.remember(players, ends);
+    }
+
     /// The allies who are near this player, in ascending order.
     pub fn near(&self, slot: Slot) -> impl ExactSizeIterator<Item = Slot> + '_ {
         self.near.of(slot)

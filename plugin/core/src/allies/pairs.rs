@@ -160,6 +160,18 @@ impl Pairs {
         }
     }
 
+    /// Makes these two near, until the next test says otherwise.
+    pub(super) fn remember(&mut self, [a, b]: [Slot; 2], sets: &mut NearSets) {
+        for index in self.of(a).to_vec() {
+            let pair = &mut self.pairs[index as usize];
+            if pair.ends.contains(&b) && pair.nearness.margin > 0.0 && !pair.near {
+                pair.near = true;
+                sets.vote(pair.ends, true);
+                self.agenda.wake(index);
+            }
+        }
+    }
+
     pub(super) fn of(&self, slot: Slot) -> &[u32] {
         self.agenda.of(slot)
     }

@@ -34,6 +34,11 @@ impl Changes {
             .map(|&packed| self.packing.unpack(packed))
     }
 
+    pub(crate) fn retain(&mut self, keep: impl Fn(Change) -> bool) {
+        let packing = self.packing;
+        self.packed.retain(|&packed| keep(packing.unpack(packed)));
+    }
+
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
         self.packed.is_empty()

@@ -19,6 +19,7 @@ mod motion;
 mod nearest;
 mod pace;
 mod refresh;
+mod remember;
 mod retest;
 mod roster;
 mod scene;
@@ -48,6 +49,8 @@ pub struct Crowd {
     roster: Roster,
     /// What was set or removed since the last tick, oldest first.
     pending: Vec<(u32, Option<Member>)>,
+    /// Looker, range and target, until the next tick.
+    remembered: Vec<(u32, u8, u32)>,
     news: Vec<Item>,
     /// The seats that were vacated in this tick.
     leaving: Vec<u32>,
@@ -68,6 +71,7 @@ impl Crowd {
             },
             roster: Roster::default(),
             pending: Vec::new(),
+            remembered: Vec::new(),
             news: Vec::new(),
             leaving: Vec::new(),
             curve: Curve::default(),

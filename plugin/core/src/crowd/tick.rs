@@ -52,6 +52,7 @@ impl Crowd {
         }
         self.roster
             .rehouse(self.level, &self.scene, workers, &mut self.scratches);
+        self.recall();
         self.retest(workers);
         if self.changes.len() > FLOOD {
             // The caller is about to need far more memory for these than the crowd itself takes.

@@ -76,7 +76,7 @@ pub struct Meetings {
     leavers: Vec<Slot>,
     /// Parties that had a place when they were removed.
     disbanded: Vec<PartyId>,
-    changes: Vec<MeetingChange>,
+    pub(crate) changes: Vec<MeetingChange>,
     tile_buffer: Option<usize>,
     travellers: Vec<Traveller>,
 }
@@ -101,6 +101,20 @@ impl Meetings {
         });
         let party = &mut self.parties[number as usize];
         if std::mem::replace(&mut party.settings, settings) != settings {
+            party.start_over();
+            self.agenda.wake(number);
+        }
+    }
+
+    /// Makes a party start from the place that it had on another server.
+    pub(crate) fn remember(&mut self, id: PartyId, place: PlaceId, places: &Places) {
+        let (Some(&number), Some(&Place { at, .. })) = (self.numbers.get(&id), places.get(place))
+        else {
+            return;
+        };
+        let party = &mut self.parties[number as usize];
+        if party.place.is_none_or(|held| held.id != place) {
+            party.place = Some(places::Site { id: place, at });
             party.start_over();
             self.agenda.wake(number);
         }

@@ -156,8 +156,8 @@ pub struct Effort {
 pub struct Rules {
     book: Book,
     zones: Zones,
-    rule_changes: Vec<RuleChange>,
-    zone_changes: Vec<ZoneChange>,
+    pub(crate) rule_changes: Vec<RuleChange>,
+    pub(crate) zone_changes: Vec<ZoneChange>,
 }
 
 impl Server {
@@ -254,6 +254,16 @@ impl Rules {
     /// The zones that this player is in, in the order of entering.
     pub fn zones_of(&self, slot: Slot) -> impl Iterator<Item = ZoneId> + '_ {
         self.zones.around(slot)
+    }
+
+    /// A player's zones, each with when they entered and whether they have dwelt in it.
+    pub(crate) fn stays(&self, slot: Slot) -> Vec<(ZoneId, Duration, bool)> {
+        self.zones.stays(slot)
+    }
+
+    /// Replaces those with what another server had, and announces nothing.
+    pub(crate) fn resume(&mut self, slot: Slot, stays: &[(ZoneId, Duration, bool)]) {
+        self.zones.resume(slot, stays);
     }
 
     /// The work that rules have cost so far.

@@ -5,6 +5,7 @@ mod frame;
 mod pace;
 mod players;
 mod positions;
+mod relay;
 mod reports;
 mod settled;
 mod transfer;
@@ -25,8 +26,9 @@ use crate::settings::Settings;
 use crate::view::Spot;
 use frame::Frame;
 pub use players::{Players, Source};
+pub use relay::Sample;
 pub use settled::Settled;
-pub use transfer::PlayerState;
+pub use transfer::{Answers, PlayerState, Subject};
 
 /// The server's state machine. It never waits and does no I/O. One tick is:
 ///

@@ -1,6 +1,7 @@
 //! Sight: who is within this player's own radius?
 
 mod bands;
+mod carry;
 mod changes;
 mod cooperative;
 mod lookout;

@@ -127,6 +127,17 @@ impl Realms {
         }
     }
 
+    /// Has the next test treat these two as having been near in every realm that they share.
+    pub(crate) fn remember(&mut self, players: &Players, ends: [Slot; 2]) {
+        let [own, others] = ends.map(|end| self.members.get(&end).map_or(&[][..], |all| all));
+        for &(realm, a) in own {
+            if let Some(&(_, b)) = others.iter().find(|other| other.0 == realm) {
+                self.watch.remember(players, a, 0, b);
+                self.watch.remember(players, b, 0, a);
+            }
+        }
+    }
+
     pub(crate) fn forget(&mut self, slot: Slot) {
         for (realm, _) in self.members.get(&slot).cloned().unwrap_or_default() {
             self.leave(slot, realm);

@@ -137,6 +137,28 @@ impl Regional {
             .is_some_and(|held| held.near.contains(&target))
     }
 
+    pub(super) fn in_range(&self, looker: u32, range: u8) -> &[u32] {
+        self.held(looker, range).map_or(&[], |held| &held.near)
+    }
+
+    /// Puts a target in range without its being seen, as if a limit had cut it.
+    pub(super) fn remember(&mut self, looker: u32, range: u8, target: u32) {
+        let all = Slot(looker).entry(&mut self.held);
+        match all.iter_mut().find(|held| held.range == range) {
+            Some(held) if held.near.contains(&target) => {}
+            Some(held) => held.near.push(target),
+            None => {
+                all.push(Held {
+                    range,
+                    near: vec![target],
+                    ..Held::default()
+                });
+                self.ranges_held += 1;
+            }
+        }
+        self.redefine();
+    }
+
     pub(super) fn is_whole(&self, looker: u32, range: u8) -> bool {
         self.held(looker, range).is_some_and(|held| held.whole)
     }

@@ -63,6 +63,8 @@ pub(super) struct Watch {
     lookers: usize,
     had_lookers: bool,
     touched: Vec<u32>,
+    /// For the crowd, which may not exist yet: looker, range and target.
+    remembered: Vec<(u32, u8, u32)>,
     crowd: Option<Crowd>,
     spaces: Spaces,
     /// By member: its space, while it is in the crowd.
@@ -114,6 +116,9 @@ impl Watch {
             self.seat(member, view.players);
         }
         if let Some(crowd) = &mut self.crowd {
+            for (looker, range, target) in self.remembered.drain(..) {
+                crowd.remember(looker, range, target);
+            }
             self.ticked = crowd.tick(positions, view.workers);
         }
     }
@@ -237,6 +242,32 @@ impl Watch {
             }
         }
         out.into_iter().collect()
+    }
+
+    /// Who is in one range, whatever its limit.
+    pub(super) fn in_range(&self, looker: u32, range: u8) -> impl Iterator<Item = u32> + '_ {
+        let crowd = self.crowd.iter();
+        let by_tick = crowd.flat_map(move |crowd| crowd.in_range(looker, range));
+        by_tick.chain(self.regional.in_range(looker, range).iter().copied())
+    }
+
+    /// Has the next test treat `target` as having been in range, as it was on another server.
+    pub(super) fn remember(&mut self, players: &Players, looker: u32, range: u8, target: u32) {
+        let member = |number: u32| self.members.get(number as usize);
+        let presence = |number| Some(players.now(member(number)?.player?).presence);
+        let has_range = |own: &Definition| own.ranges.iter().any(|held| held.index == range);
+        if looker == target || !member(looker).is_some_and(has_range) {
+            return;
+        }
+        match [looker, target].map(presence) {
+            [None | Some(view::Presence::Offline), _] => {}
+            [_, None | Some(view::Presence::Offline)] => {}
+            [Some(view::Presence::Server), Some(view::Presence::Server)] => {
+                self.touch(looker);
+                self.remembered.push((looker, range, target));
+            }
+            _ => self.regional.remember(looker, range, target),
+        }
     }
 
     fn crowd_for(&self, looker: u32, range: u8) -> Option<&Crowd> {

@@ -100,6 +100,21 @@ impl Zones {
             .flat_map(|&index| self.atlas.zone(index).occupants.iter().copied())
     }
 
+    pub(super) fn stays(&self, slot: Slot) -> Vec<(ZoneId, Duration, bool)> {
+        let stays = self.stays.of(slot).iter();
+        stays.map(|stay| stay.state(&self.atlas)).collect()
+    }
+
+    pub(super) fn resume(&mut self, slot: Slot, stays: &[(ZoneId, Duration, bool)]) {
+        let known = |&(id, since, dwelt)| Some((*self.indices.get(&id)?, since, dwelt));
+        let stays = stays.iter().filter_map(known);
+        self.stays.resume(&mut self.atlas, slot, stays);
+        if !self.is_empty() {
+            self.leashes.wake([slot]);
+            self.agenda.wake(slot.0);
+        }
+    }
+
     pub(super) fn around(&self, slot: Slot) -> impl Iterator<Item = ZoneId> + '_ {
         self.stays
             .of(slot)

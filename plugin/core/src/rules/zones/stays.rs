@@ -22,6 +22,11 @@ pub(super) struct Stay {
 }
 
 impl Stay {
+    pub(super) fn state(&self, atlas: &Atlas) -> (ZoneId, Duration, bool) {
+        let since = Duration::from_nanos(self.since);
+        (atlas.zone(self.zone).id, since, self.dwelt)
+    }
+
     /// When its dwell event is due, if it has one to come.
     fn alarm(&self, atlas: &Atlas, slot: Slot) -> Option<(Duration, Slot, u32)> {
         let dwell = atlas.zone(self.zone).dwell.filter(|_| !self.dwelt)?;
@@ -82,6 +87,31 @@ impl Stays {
             .retain(|stay| stay.zone != zone);
         atlas.zone_mut(zone).occupants.remove(&slot);
         self.visits.push((slot, Visit::Left, atlas.zone(zone).id));
+    }
+
+    /// Replaces a player's stays, with no visit to announce.
+    pub(super) fn resume(
+        &mut self,
+        atlas: &mut Atlas,
+        slot: Slot,
+        stays: impl Iterator<Item = (u32, Duration, bool)>,
+    ) {
+        let announced = self.visits.len();
+        while let Some(&Stay { zone, .. }) = self.of(slot).last() {
+            self.leave(atlas, slot, zone);
+        }
+        for (zone, since, dwelt) in stays {
+            if self.contains(slot, zone) {
+                continue;
+            }
+            self.enter(atlas, slot, zone, since);
+            if dwelt && let Some(stay) = self.stay(slot, zone) {
+                let alarm = stay.alarm(atlas, slot);
+                stay.dwelt = true;
+                alarm.map(|alarm| self.alarms.remove(&alarm));
+            }
+        }
+        self.visits.truncate(announced);
     }
 
     /// Changes a zone's dwell time. Those inside count from when they entered.

@@ -1,0 +1,298 @@
+//! Mirrors and handovers, as entities of this shard.
+
+use bevy_ecs::prelude::*;
+use bevy_transform::components::Transform;
+use bevy_vicinity::{
+    ClientOwned, Engine, Epoch, InWorld, PlayerId, Senses, Sight, Stationary, Tracked, Zone,
+};
+use rustc_hash::FxHashMap;
+use vicinity_core::geometry::{Point, is_finite};
+use vicinity_core::ids::{self, Slot};
+use vicinity_core::rules::ZoneId;
+use vicinity_core::server::Server;
+
+use crate::components::{Luggage, Mirror, ShardEvent, SharedId, slot_of};
+use crate::departures::find;
+use crate::plugin::Cluster;
+use crate::round::server;
+use crate::wire::{Handover, Likeness};
+
+/// For how many epochs a player who was handed over waits for their client to follow.
+const CLIENT_FOLLOWS_WITHIN: u64 = 64;
+
+struct Guest {
+    entity: Entity,
+    last: Likeness,
+    /// Whether this round has brought them.
+    current: bool,
+}
+
+/// A client-owned position that came from another shard.
+#[derive(Clone, Copy)]
+struct Relayed {
+    slot: Slot,
+    id: ids::PlayerId,
+    at: Point,
+    stale: bool,
+}
+
+impl Relayed {
+    fn is_here(&self, server: &Server) -> bool {
+        let players = server.players();
+        players.slot(self.id) == Some(self.slot) && players.source(self.slot).is_some()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Guests {
+    mirrors: FxHashMap<u64, Guest>,
+    /// Entities that the engine does not know by their ids yet.
+    spawned: FxHashMap<u64, Entity>,
+    /// Mirrors that the game may have given a sight.
+    dressed: Vec<Entity>,
+    arrived: Vec<(Entity, Likeness)>,
+    relayed: Vec<Relayed>,
+    /// Arrivals whose clients have not reported here, with the epoch in which they came and the last
+    /// that was filled in for them.
+    awaited: Vec<(Relayed, Epoch, Epoch)>,
+}
+
+impl Guests {
+    /// The entity with this id, which is spawned if there is none.
+    fn entity(&mut self, world: &mut World, id: u64) -> Entity {
+        let engine = world.resource::<Engine>();
+        let slot = engine.server.players().slot(ids::PlayerId(id));
+        let known = [
+            slot.map(|slot| engine.entity(slot)),
+            self.spawned.get(&id).copied(),
+        ];
+        let has_id = |&entity: &Entity| world.get(entity) == Some(&PlayerId(id));
+        known.into_iter().flatten().find(has_id).unwrap_or_else(|| {
+            let entity = world.spawn((PlayerId(id), Mirror)).id();
+            self.spawned.insert(id, entity);
+            entity
+        })
+    }
+
+    /// Notes the players whom the game has spawned since the engine last looked.
+    fn index_newcomers(&mut self, world: &mut World) {
+        let newcomers = world.run_system_cached(
+            |added: Query<(&PlayerId, Entity), Added<PlayerId>>| -> Vec<(u64, Entity)> {
+                added.iter().map(|(id, entity)| (id.0, entity)).collect()
+            },
+        );
+        self.spawned.extend(newcomers.unwrap_or_default());
+    }
+
+    /// Turns a player who is moving away into a mirror.
+    pub(crate) fn see_off(&mut self, world: &mut World, entity: Entity, player: &Likeness) {
+        let mut mirror = world.entity_mut(entity);
+        mirror.remove::<(ChildOf, Stationary)>().insert(Mirror);
+        dress(mirror, player);
+        self.dressed.push(entity);
+        self.awaited.retain(|held| held.0.id.0 != player.id);
+        let guest = Guest {
+            entity,
+            last: player.clone(),
+            current: false,
+        };
+        self.mirrors.insert(player.id, guest);
+    }
+
+    fn show(&mut self, world: &mut World, player: Likeness, events: &mut Vec<ShardEvent>) {
+        if let Some(guest) = self.mirrors.get_mut(&player.id)
+            && (guest.last.world, guest.last.client_owned) == (player.world, player.client_owned)
+            && guest.last.luggage == player.luggage
+            && let Ok(mut mirror) = world.get_entity_mut(guest.entity)
+            && mirror.contains::<Mirror>()
+            && let Some(mut transform) = mirror.get_mut::<Transform>()
+        {
+            transform.translation = player.at.into();
+            (guest.last, guest.current) = (player, true);
+            return;
+        }
+        let entity = self.entity(world, player.id);
+        // One who has logged in on two shards is each one's own.
+        if is_resident(world, entity) {
+            return;
+        }
+        let mut mirror = world.entity_mut(entity);
+        mirror.insert(Mirror);
+        dress(mirror, &player);
+        self.dressed.push(entity);
+        events.push(ShardEvent::Mirrored(entity));
+        let guest = Guest {
+            entity,
+            last: player,
+            current: true,
+        };
+        self.mirrors.insert(guest.last.id, guest);
+    }
+
+    /// Ends the mirrors that this round has not brought.
+    pub(crate) fn expire(&mut self, world: &mut World, events: &mut Vec<ShardEvent>) {
+        let gone = self
+            .mirrors
+            .extract_if(|_, guest| !std::mem::take(&mut guest.current));
+        let mut gone: Vec<(u64, Entity)> = gone.map(|(id, guest)| (id, guest.entity)).collect();
+        gone.sort_unstable();
+        for (_, entity) in gone {
+            if world.get::<Mirror>(entity).is_some() {
+                world.entity_mut(entity).remove::<Tracked>();
+                events.push(ShardEvent::Vanished(entity));
+            }
+        }
+    }
+
+    /// Marks every mirror's position as a guess.
+    pub(crate) fn doubt(&mut self) {
+        let mirrors = self.mirrors.values_mut();
+        mirrors.for_each(|guest| guest.last.stale = true);
+    }
+
+    /// What a mirror sees is worked out at its home.
+    pub(crate) fn blind(&mut self, world: &mut World) {
+        for &entity in &self.dressed {
+            if world.get::<Mirror>(entity).is_some() {
+                world.entity_mut(entity).remove::<(Sight, Senses)>();
+            }
+        }
+    }
+
+    /// Keeps arrivals where they were, with stale answers, until their clients have followed.
+    pub(crate) fn bridge(&mut self, server: &mut Server, epoch: Option<Epoch>) {
+        let Some(epoch) = epoch else { return };
+        self.awaited.retain_mut(|(player, came, filled)| {
+            let region = server.players().region(player.slot);
+            if !player.is_here(server) || region.is_some_and(|region| region.since > *filled) {
+                return false;
+            }
+            if epoch.since(*came) > CLIENT_FOLLOWS_WITHIN {
+                server.reset_client(player.slot);
+                return false;
+            }
+            server.relay(player.slot, epoch, player.at, true);
+            *filled = epoch;
+            true
+        });
+    }
+
+    /// A client that leaves its old shard or greets its new one takes its player offline there.
+    pub(crate) fn restore(&self, server: &mut Server, epoch: Option<Epoch>) {
+        let Some(epoch) = epoch else { return };
+        let awaited = self.awaited.iter().map(|held| &held.0);
+        for player in self.relayed.iter().chain(awaited) {
+            if player.is_here(server) && server.sample(player.slot, epoch).is_none() {
+                server.relay(player.slot, epoch, player.at, player.stale);
+            }
+        }
+    }
+}
+
+fn is_resident(world: &World, entity: Entity) -> bool {
+    let epoch = world.resource::<Engine>().server.epoch();
+    find(world, entity, Some(epoch)).is_some()
+}
+
+fn dress(mut entity: EntityWorldMut, player: &Likeness) {
+    let transform = entity.get::<Transform>().copied().unwrap_or_default();
+    let transform = transform.with_translation(player.at.into());
+    entity.insert((Tracked, transform, Luggage(player.luggage.clone())));
+    if entity.get().map_or(0, |world: &InWorld| world.0) != player.world {
+        entity.insert(InWorld(player.world));
+    }
+    if player.client_owned {
+        entity.insert(ClientOwned);
+    } else {
+        entity.remove::<ClientOwned>();
+    }
+}
+
+impl Cluster {
+    /// Makes this round's mirrors and handovers entities.
+    pub(crate) fn welcome(
+        &mut self,
+        world: &mut World,
+        mirrors: Vec<Likeness>,
+        handovers: Vec<Handover>,
+    ) {
+        let (guests, events) = (&mut self.guests, &mut self.round.events);
+        guests.index_newcomers(world);
+        for Handover { player, answers } in handovers {
+            let entity = guests.entity(world, player.id);
+            // After a failure, a handover may come twice.
+            if is_resident(world, entity) {
+                continue;
+            }
+            // An answer that ends here needs an entity for whom it was about.
+            for other in answers.players() {
+                guests.entity(world, other.0);
+            }
+            let mut arrival = world.entity_mut(entity);
+            arrival.remove::<Mirror>();
+            dress(arrival, &player);
+            guests.mirrors.remove(&player.id);
+            guests.arrived.push((entity, player));
+            self.ledger.movers.push((entity, Some(answers)));
+            events.push(ShardEvent::Arrived(entity));
+        }
+        for player in mirrors {
+            guests.show(world, player, events);
+        }
+        guests.expire(world, events);
+        self.member.stats.mirrors = guests.mirrors.len() as u64;
+    }
+
+    /// Once the engine has read the entities, gives it what they do not hold, and lets it go on.
+    pub(crate) fn land(&mut self, world: &mut World) {
+        let guests = &mut self.guests;
+        guests.spawned.clear();
+        self.ledger.note_mirrors(world, guests.dressed.drain(..));
+        let arrived = std::mem::take(&mut guests.arrived);
+        if let Some(epoch) = self.round.epoch {
+            let engine = world.resource::<Engine>();
+            let relayed = |entity, player: &Likeness| {
+                let at = engine.axes.project(player.at.into());
+                Some(Relayed {
+                    slot: engine.slot(entity)?,
+                    id: ids::PlayerId(player.id),
+                    at,
+                    stale: player.stale,
+                })
+                .filter(|_| player.client_owned && is_finite(at))
+            };
+            let arrivals = arrived.iter().filter_map(|(who, last)| relayed(*who, last));
+            guests.relayed = arrivals.collect();
+            let awaited = guests.relayed.iter().map(|&who| (who, epoch, epoch));
+            guests.awaited.extend(awaited);
+            let mirrors = guests.mirrors.values();
+            let mirrors = mirrors.filter(|guest| world.get::<Mirror>(guest.entity).is_some());
+            let mirrors = mirrors.filter_map(|guest| relayed(guest.entity, &guest.last));
+            guests.relayed.extend(mirrors);
+            let server = server(world);
+            for player in &guests.relayed {
+                server.relay(player.slot, epoch, player.at, player.stale);
+            }
+            server.release_epoch(epoch);
+        }
+        if !arrived.is_empty() {
+            self.resume(world);
+        }
+        self.ledger.remind(server(world));
+    }
+
+    fn resume(&mut self, world: &mut World) {
+        let mut zones = world.query_filtered::<(&SharedId, Entity), With<Zone>>();
+        let zones = zones.iter(world).map(|(id, zone)| (id.0, zone.to_bits()));
+        let zones: FxHashMap<u64, u64> = zones.collect();
+        for (entity, answers) in &mut self.ledger.movers {
+            if let (Some(slot), Some(answers)) = (slot_of(world, *entity), answers) {
+                answers.stays.retain_mut(|(zone, ..)| {
+                    let here = zones.get(&zone.0);
+                    here.map(|&here| *zone = ZoneId(here)).is_some()
+                });
+                server(world).resume(slot, answers, self.round.time);
+            }
+        }
+    }
+}
