@@ -225,7 +225,7 @@ fn bad_values_are_reported_once_and_left_out() {
 }
 
 #[test]
-fn clients_keep_their_safe_regions() {
+fn clients_are_told_and_keep_their_safe_regions() {
     use SafeRegionKind::*;
     for kind in [Auto, Circle, Tiles, DirectedTiles] {
         let mut server = TestServer::new(VicinityPlugin::default());
@@ -246,6 +246,12 @@ fn clients_keep_their_safe_regions() {
                 server.ask(|vicinity| vicinity.meeting_point(party)),
                 Some(places[place])
             );
+            let told = server.answers(ana).meeting_point();
+            assert_eq!(
+                told.map(|told| told.id),
+                Some(PlaceId(10 * place as u64)),
+                "{kind:?}"
+            );
             let region = server.world().get::<SafeRegion>(ana).unwrap();
             assert!(
                 kind == Auto
@@ -255,6 +261,7 @@ fn clients_keep_their_safe_regions() {
         }
         server.world_mut().entity_mut(ana).remove::<MemberOf>();
         server.step();
+        assert_eq!(server.answers(ana).meeting_point(), None);
         assert!(
             server
                 .world()
