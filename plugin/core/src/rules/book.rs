@@ -173,7 +173,15 @@ impl Book {
             self.agenda.of(slot).iter().filter(|&&index| {
                 table.rule(index).holds && table.rule(index).members.contains(&slot)
             });
+        // A new member hears of the rule when its change is published.
+        let is_new = |id: RuleId| {
+            let mut turns = self.turned.iter().filter(|turn| turn.id == id);
+            turns
+                .find_map(|turn| turn.old_members.as_ref())
+                .is_some_and(|old| !old.contains(&slot))
+        };
         held.filter_map(|&index| table.id(index))
+            .filter(|&id| !is_new(id))
             .collect::<BTreeSet<_>>()
             .into_iter()
     }
