@@ -1,7 +1,6 @@
 //! Allies: pairs and whole groups who are told when they come near each other.
 
 use bevy_app::App;
-use bevy_ecs::entity::EntityHashMap;
 use bevy_ecs::entity_disabling::Disabled;
 use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::InternedScheduleLabel;
@@ -151,8 +150,33 @@ pub(crate) fn build(app: &mut App, schedule: InternedScheduleLabel) {
 /// The engine's pair for each alliance entity, and the way back.
 #[derive(Default)]
 struct Defined {
-    pairs: EntityHashMap<PairId>,
+    /// By entity index. There may be millions, and a map would take several times the memory.
+    pairs: Vec<Option<PairId>>,
+    /// By pair index.
     entities: Vec<Option<Entity>>,
+}
+
+impl Defined {
+    fn entity(&self, pair: PairId) -> Option<Entity> {
+        *self.entities.get(pair.index())?
+    }
+
+    /// Takes the pair of `entity`; if it is an `alliance`, also that of a despawned one whose index
+    /// it has reused.
+    fn take(&mut self, entity: Entity, alliance: bool) -> Option<PairId> {
+        let held = self.pairs.get_mut(entity.index_u32() as usize)?;
+        let pair = held.take_if(|pair| alliance || self.entities[pair.index()] == Some(entity))?;
+        self.entities[pair.index()] = None;
+        Some(pair)
+    }
+
+    fn insert(&mut self, entity: Entity, pair: PairId) {
+        let index = entity.index_u32() as usize;
+        self.pairs.resize(self.pairs.len().max(index + 1), None);
+        self.entities
+            .resize(self.entities.len().max(pair.index() + 1), None);
+        (self.pairs[index], self.entities[pair.index()]) = (Some(pair), Some(entity));
+    }
 }
 
 fn define_pairs(
@@ -168,16 +192,10 @@ fn define_pairs(
         .iter()
         .flat_map(|&slot| roster.engine.server.allies().alliances(slot))
     {
-        entities.extend(
-            defined
-                .entities
-                .get_mut(pair.index())
-                .and_then(Option::take),
-        );
+        entities.extend(defined.entity(pair));
     }
     for entity in entities {
-        if let Some(pair) = defined.pairs.remove(&entity) {
-            defined.entities[pair.index()] = None;
+        if let Some(pair) = defined.take(entity, alliances.contains(entity)) {
             roster.engine.server.remove_alliance(pair);
         }
         let Ok(alliance) = alliances.get(entity) else {
@@ -190,10 +208,7 @@ fn define_pairs(
         let added = Nearness::new(alliance.distance, alliance.margin)
             .and_then(|nearness| roster.engine.server.add_alliance(a, b, nearness));
         if let Some(pair) = roster.engine.accept(entity, added) {
-            let length = defined.entities.len().max(pair.index() + 1);
-            defined.entities.resize(length, None);
-            defined.entities[pair.index()] = Some(entity);
-            defined.pairs.insert(entity, pair);
+            defined.insert(entity, pair);
         }
     }
 }

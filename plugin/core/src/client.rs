@@ -69,7 +69,7 @@ impl Client {
     pub fn new(terms: Terms) -> Self {
         let auto = || {
             Box::new(Auto {
-                habit: Habit::new(Epoch(0), [0.0; 3]),
+                habit: Habit::new(Epoch(0), [0.0; 3], &terms.policy.costs),
                 plans: Plans::default(),
             })
         };
@@ -142,7 +142,7 @@ impl Client {
                 ..Region::default()
             };
             if let Some(auto) = &mut self.auto {
-                auto.habit = Habit::new(epoch, at);
+                auto.habit = Habit::new(epoch, at, &policy.costs);
                 (self.region.radius, self.region.fade) = (0.0, Some(FADED));
             }
             self.samples[0].reported = true;

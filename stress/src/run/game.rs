@@ -23,7 +23,10 @@ pub struct Game<'a> {
 impl<'a> Game<'a> {
     pub fn new(setup: &'a Setup) -> Result<Self> {
         let (options, players) = (&setup.options, setup.cast.names.len());
-        let mut stage = Stage::new(setup.plugin.clone(), players);
+        let mut stage = match options.source {
+            Source::Server => Stage::new(setup.plugin.clone(), players),
+            Source::Client => Stage::with(setup.plugin.clone(), players, ()),
+        };
         setup
             .scripts
             .iter()

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use bevy_app::App;
+use bevy_ecs::bundle::NoBundleEffect;
 use bevy_ecs::prelude::*;
 use bevy_time::Time;
 use bevy_transform::components::Transform;
@@ -19,9 +20,18 @@ pub struct Stage {
 impl Stage {
     /// Spawns `players` entities, none of them tracked yet. Their ids are their numbers.
     pub fn new(plugin: VicinityPlugin, players: usize) -> Self {
+        Self::with(plugin, players, Transform::default())
+    }
+
+    /// As [`new`](Self::new), with `body` in place of a transform.
+    pub fn with(
+        plugin: VicinityPlugin,
+        players: usize,
+        body: impl Bundle<Effect: NoBundleEffect> + Copy,
+    ) -> Self {
         let mut app = App::new();
         app.init_resource::<Time>().add_plugins(plugin);
-        let bundles = (0..players as u64).map(|number| (PlayerId(number), Transform::default()));
+        let bundles = (0..players as u64).map(|number| (PlayerId(number), body));
         let players: Vec<Entity> = app.world_mut().spawn_batch(bundles).collect();
         let mut numbers = vec![
             0;

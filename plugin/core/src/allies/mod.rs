@@ -4,6 +4,8 @@ mod near;
 mod pairs;
 mod teams;
 
+use std::num::NonZeroU32;
+
 use crate::error::{Error, length};
 use crate::ids::{Epoch, PlayerId, Slot};
 use crate::outbox::Outbox;
@@ -43,12 +45,21 @@ impl Nearness {
 
 /// Names one alliance of two players, until it is removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct PairId(u32);
+pub struct PairId(NonZeroU32);
 
 impl PairId {
     /// A small, dense number, reused once the alliance is removed.
     pub fn index(self) -> usize {
-        self.0 as usize
+        self.number() as usize
+    }
+
+    /// The complement is stored, so that an `Option` of it is no larger.
+    fn new(number: u32) -> Self {
+        Self(NonZeroU32::new(!number).unwrap_or(NonZeroU32::MIN))
+    }
+
+    fn number(self) -> u32 {
+        !self.0.get()
     }
 }
 
@@ -92,13 +103,13 @@ impl Server {
             ));
         }
         let Allies { pairs, near, .. } = &mut self.queries.allies;
-        Ok(PairId(pairs.add([a, b], nearness, near)))
+        Ok(PairId::new(pairs.add([a, b], nearness, near)))
     }
 
     /// Ends an alliance.
     pub fn remove_alliance(&mut self, pair: PairId) {
         let Allies { pairs, near, .. } = &mut self.queries.allies;
-        pairs.remove(pair.0, near);
+        pairs.remove(pair.number(), near);
     }
 
     /// Makes all members of a team allies, or with `None` stops that.
@@ -133,7 +144,7 @@ impl Allies {
 
     /// The alliances that name this player, with those that a team has made.
     pub fn alliances(&self, slot: Slot) -> impl Iterator<Item = PairId> + '_ {
-        self.pairs.of(slot).iter().map(|&index| PairId(index))
+        self.pairs.of(slot).iter().map(|&index| PairId::new(index))
     }
 
     /// Whether these two are allies and near.

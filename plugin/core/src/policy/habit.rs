@@ -38,7 +38,8 @@ const AGEING: f32 = 0.07;
 const ERROR_SHARE: f32 = 0.26;
 const STEP_SHARE: f32 = 0.003;
 
-/// How far ahead of polling a client starts, and how far ahead it can get, in updates.
+/// How far ahead of polling a client starts, and how far ahead it can get, in messages of the
+/// dearer kind.
 const FIRST_CREDIT: f32 = 4.0;
 const MOST_CREDIT: f32 = 16.0;
 /// For each update's worth that it has cost beyond polling, a client polls for this many epochs.
@@ -58,6 +59,7 @@ pub(crate) struct Habit {
     error: f32,
     /// What polling would have cost, less what was spent.
     credit: f32,
+    most_credit: f32,
     polls_until: Epoch,
 }
 
@@ -81,7 +83,8 @@ fn length([x, y, z]: Point) -> f32 {
 }
 
 impl Habit {
-    pub(crate) fn new(epoch: Epoch, at: Point) -> Self {
+    pub(crate) fn new(epoch: Epoch, at: Point, costs: &Costs) -> Self {
+        let dearest = costs.down_per_up().max(1.0);
         Self {
             last: (epoch, at),
             velocities: [[0.0; 3]; 3],
@@ -89,7 +92,8 @@ impl Habit {
             teleported: false,
             scores: [0.0; GUESSES.len()],
             error: 0.0,
-            credit: FIRST_CREDIT,
+            credit: FIRST_CREDIT * dearest,
+            most_credit: MOST_CREDIT * dearest,
             polls_until: Epoch(0),
         }
     }
@@ -100,7 +104,7 @@ impl Habit {
         let (then, from) = std::mem::replace(&mut self.last, (epoch, at));
         let step = along([0.0; 3], between(from, at), 1.0 / epoch.since(then) as f32);
         let stride = length(step);
-        self.credit = (self.credit + 1.0).min(MOST_CREDIT);
+        self.credit = (self.credit + 1.0).min(self.most_credit);
         self.teleported = !stride.is_finite()
             || stride > TELEPORT * self.speed && self.speed > 0.0 && !self.teleported;
         if self.teleported || self.speed == 0.0 {
