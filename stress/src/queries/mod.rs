@@ -91,7 +91,7 @@ pub fn warn_of_strangers(file: &std::path::Path, strangers: &BTreeSet<&str>) {
             ""
         };
         let (file, count, shown) = (file.display(), strangers.len(), shown.join(", "));
-        crate::input::warn(&format!(
+        crate::input::warn(format!(
             "{file}: left out {count} id(s) that no player has: {shown}{more}"
         ));
     }
