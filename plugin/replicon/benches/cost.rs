@@ -245,7 +245,7 @@ fn step(rng: &mut ChaCha8Rng) -> Vec3 {
 
 fn main() {
     let [entities, clients, ticks] = if std::env::args().any(|arg| arg == "--bench") {
-        [5000, 200, 60]
+        [5000, 200, 30]
     } else {
         [200, 5, 10]
     };
