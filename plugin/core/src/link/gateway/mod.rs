@@ -251,10 +251,14 @@ impl Gateway {
         }
         for position in 0..server.players.roster_changes().len() {
             let slot = server.players.roster_changes()[position];
-            if server.players.source(slot) == Some(Source::Client)
-                && let Some(index) = self.find(server.players.id(slot))
-            {
-                self.peers[index as usize].adopt(slot, server, &mut self.desk);
+            let Some(index) = self.find(server.players.id(slot)) else {
+                continue;
+            };
+            let peer = &mut self.peers[index as usize];
+            if server.players.source(slot) == Some(Source::Client) {
+                peer.adopt(slot, server, &mut self.desk);
+            } else if peer.slot == Some(slot) && !server.players.contains(slot) {
+                peer.orphaned = true;
             }
         }
     }

@@ -35,6 +35,8 @@ pub(super) struct Peer {
     pub(super) promise: Option<(u32, Epoch)>,
     /// Whether the client's last message left it with a region.
     pub(super) placed: bool,
+    /// Whether the player has been removed. Their next self may get the same slot.
+    pub(super) orphaned: bool,
     /// What the server was last told.
     pub(super) unheard: bool,
     pub(super) timed_out: bool,
@@ -59,6 +61,7 @@ impl Peer {
             heard: Duration::ZERO,
             promise: None,
             placed: false,
+            orphaned: false,
             unheard: false,
             timed_out: false,
             dropped: false,
@@ -102,7 +105,7 @@ impl Peer {
     /// Follows the player to `slot`. What the client has said or been told so far was about
     /// another player, or about none, so it may have to start again.
     pub(super) fn adopt(&mut self, slot: Slot, server: &mut Server, desk: &mut Desk) {
-        let forgotten = self.placed && server.players().region(slot).is_none();
+        let forgotten = self.orphaned || self.placed && server.players().region(slot).is_none();
         if !self.is_open() || self.slot == Some(slot) && !forgotten {
             return;
         }

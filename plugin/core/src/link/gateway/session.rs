@@ -209,7 +209,7 @@ impl Peer {
         }
         self.live_slot(server)
             .inspect(|&slot| server.reset_client(slot));
-        self.state = State::Closed(reason);
+        (self.state, self.orphaned) = (State::Closed(reason), false);
         self.sequence = Sequence::new(self.sequence.tag);
         (self.slot, self.promise, self.placed, self.unheard) = (None, None, false, false);
         if let Some(guard) = &mut self.guard {
