@@ -259,7 +259,14 @@ impl Host for Director<'_, '_> {
                     input::warn(format_args!("{shard} was lost in epoch {epoch}"));
                 }
                 self.draining.remove(&shard);
-                self.send(shard, &Order::Stop);
+                self.send(
+                    shard,
+                    if failed {
+                        &Order::Dismiss
+                    } else {
+                        &Order::Stop
+                    },
+                );
             }
             self.tally.splits += u64::from(map.regions().len() > before.regions().len());
             self.tally.merges += u64::from(map.regions().len() < before.regions().len());

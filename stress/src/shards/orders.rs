@@ -23,6 +23,8 @@ pub(super) enum Order {
     /// Where is the report of this beat?
     Nudge(u64),
     Stop,
+    /// The others have taken over, since this shard's lease ran out.
+    Dismiss,
 }
 
 #[derive(Serialize, Deserialize)]

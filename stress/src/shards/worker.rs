@@ -153,6 +153,7 @@ impl<'a> Worker<'a> {
                     _ => self.say(&word(Word::Missed(beat))),
                 },
                 Some(Order::Stop) => return Ok(()),
+                Some(Order::Dismiss) => bail!(FENCED),
                 Some(_) => {}
                 None => {
                     wait = REPEAT;

@@ -25,7 +25,7 @@ fn compare_gives_each_policy_and_region_what_a_run_of_its_own_does() {
 fn a_sweep_shows_that_a_fixed_radius_is_best_in_the_middle() {
     let desk = Desk::new();
     let swept = desk
-        .json("compare match.csv --ally-distance 40 --policies fmd --sweep first-radius=0,4,500");
+        .json("compare match.csv --ally-file allies.csv --ally-distance 40 --policies fmd --sweep first-radius=0,4,500");
     let [none, middle, huge] = [0, 1, 2].map(|row| tracking(&swept["runs"][row]));
     assert!(middle < none && middle < huge, "{none}, {middle}, {huge}");
     assert!(

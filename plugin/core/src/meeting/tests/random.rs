@@ -179,7 +179,10 @@ fn any_positions_within_the_regions_give_the_same_place() {
             walk.wander();
             let held = |player: &Player| walk.rig.server.fences(player.slot).to_vec();
             let before: Vec<_> = walk.rig.players.iter().map(held).collect();
+            walk.rig.server.log_settled(true);
             walk.rig.step();
+            // Silence after a quiet probe narrows a region for that epoch alone.
+            let known = walk.rig.server.take_settled().pop().unwrap().clients;
             // A random walk that refuses to leave reaches every corner of a region.
             let mut positions = walk.rig.positions();
             for _ in 0..150 {
@@ -189,7 +192,7 @@ fn any_positions_within_the_regions_give_the_same_place() {
                 let reach = 10f32.powf(walk.rng.random_range(-2.0..1.0));
                 let mut next = at.map(|part| part + walk.rng.random_range(-reach..reach));
                 next[2] *= if walk.flat { 0.0 } else { 1.0 };
-                let (centre, radius) = server.players().ball(slot, server.epoch()).unwrap();
+                let ((centre, radius), _) = known[slot.index()].unwrap();
                 let ball = Fence::Ball { centre, radius };
                 let fences = if fenced {
                     server.fences(slot)
