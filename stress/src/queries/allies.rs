@@ -20,7 +20,7 @@ pub struct AllyOptions {
     /// Allies are near at this distance or less. They are teammates; with no teams, everyone
     #[arg(long, value_name = "D", value_parser = distance, allow_negative_numbers = true)]
     pub ally_distance: Option<f32>,
-    /// Allies are these pairs instead: a,b[,distance]
+    /// Allies are these pairs instead, in the columns a, b and optionally distance
     #[arg(long, value_name = "FILE")]
     pub ally_file: Option<PathBuf>,
     /// Allies who are near are far again only beyond their distance plus this

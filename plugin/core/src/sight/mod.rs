@@ -34,7 +34,7 @@ use crate::room::Room;
 use crate::server::{Players, Server};
 use crate::view::View;
 
-/// What every player sees. A player's number in the [`Watch`] is their slot.
+/// What every player sees. A player's number in the `Watch` is their slot.
 #[derive(Default)]
 pub struct Sights {
     watch: Watch,
