@@ -358,7 +358,10 @@ impl Game {
                 if *told != truth {
                     return Err(format!("{player} was {told:?}, not {truth:?}"));
                 }
-                let (theirs, ours) = (client.fences(), self.server.fences(slot));
+                // The server lists a fence from when it is sent, the client from when it holds.
+                let mut later = client.clone();
+                later.sample(self.server.epoch().after(2), Some(at));
+                let (theirs, ours) = (later.fences(), self.server.fences(slot));
                 if theirs.len() != ours.len() || !theirs.iter().all(|fence| ours.contains(fence)) {
                     return Err(format!("{player} holds {theirs:?}, not {ours:?}"));
                 }

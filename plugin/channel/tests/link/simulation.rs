@@ -14,6 +14,9 @@ use vicinity_core::policy::Method;
 use crate::game::{Game, MS, SECOND, Setup};
 use crate::walk::Walk;
 
+/// The last three are rare cases: a timeout that only the server sees, a fence in the last epoch, and
+/// a probe for a player who has gone.
+const SEEDS: &str = "0..400,7761,2383,3417";
 /// After the last fault, this many epochs may still be wrong.
 const HEALING: u64 = 3;
 const METHODS: [Method; 8] = [
@@ -150,15 +153,17 @@ fn simulate(seed: u64) -> Result<(), String> {
 
 #[test]
 fn every_answer_heals_after_any_mix_of_faults() {
-    let seeds = std::env::var("SEEDS").unwrap_or("0..400".into());
+    let seeds = std::env::var("SEEDS").unwrap_or(SEEDS.into());
     let number = |text: &str| {
         text.parse::<u64>()
             .expect("SEEDS is a number, or FIRST..END")
     };
-    let seeds = match seeds.split_once("..") {
-        Some((first, end)) => number(first)..number(end),
-        None => number(&seeds)..number(&seeds) + 1,
-    };
+    let seeds = seeds
+        .split(',')
+        .flat_map(|seeds| match seeds.split_once("..") {
+            Some((first, end)) => number(first)..number(end),
+            None => number(seeds)..number(seeds) + 1,
+        });
     let failures: Vec<String> = seeds
         .filter_map(|seed| {
             let result = std::panic::catch_unwind(|| simulate(seed));

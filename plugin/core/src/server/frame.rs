@@ -41,10 +41,11 @@ impl Frame {
     pub(super) fn read_silences(&mut self, players: &mut Players) {
         for ask in self.asked.drain(..) {
             let spot = &mut self.spots[ask.slot.index()];
-            if spot.presence != Presence::Silent {
+            // A client that has since lost its player owes no reply.
+            if spot.presence != Presence::Silent || players.region(ask.slot).is_none() {
                 continue;
             }
-            if ask.enough > 0.0 && players.region(ask.slot).is_some() {
+            if ask.enough > 0.0 {
                 spot.radius = spot.radius.min(ask.enough);
             } else {
                 players.records[ask.slot.index()].missed_reply = true;

@@ -213,6 +213,8 @@ impl Players {
     /// Frees the id at once. The slot keeps it for the events that end the player's relations.
     pub(super) fn remove(&mut self, slot: Slot) {
         self.enter(slot, None, self.world(slot));
+        // Their client must hear of it even if they were out of the game already.
+        self.roster.push(slot);
         self.records[slot.index()].known = false;
         self.slots.remove(&self.id(slot));
         if let Some(region) = self.regions.get_mut(slot.index()) {

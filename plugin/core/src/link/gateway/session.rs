@@ -210,6 +210,8 @@ impl Peer {
         self.live_slot(server)
             .inspect(|&slot| server.reset_client(slot));
         (self.state, self.orphaned) = (State::Closed(reason), false);
+        // The client may have heard the server until now, so its own timeout starts no earlier.
+        self.heard = server.now();
         self.sequence = Sequence::new(self.sequence.tag);
         (self.slot, self.promise, self.placed, self.unheard) = (None, None, false, false);
         if let Some(guard) = &mut self.guard {
