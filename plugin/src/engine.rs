@@ -7,6 +7,7 @@ use bevy_ecs::system::SystemParam;
 use vicinity_core::error::Error;
 use vicinity_core::ids::{Epoch, Slot};
 use vicinity_core::server::Server;
+use vicinity_core::workers::Workers;
 
 use crate::axes::Axes;
 use crate::players::PlayerId;
@@ -48,6 +49,11 @@ impl Engine {
             .get(slot.index())
             .copied()
             .unwrap_or(Entity::PLACEHOLDER)
+    }
+
+    /// Bevy's compute pool.
+    pub fn workers() -> impl Workers {
+        crate::stages::Pool
     }
 
     /// The server to change, and [`entity`](Self::entity) to use meanwhile.

@@ -3,44 +3,25 @@
 use bevy_ecs::prelude::*;
 use bevy_transform::components::Transform;
 use bevy_vicinity::{
-    ClientOwned, Engine, Epoch, InWorld, PlayerId, Senses, Sight, Stationary, Tracked, Zone,
+    ClientOwned, Engine, InWorld, PlayerId, Senses, Sight, Stationary, Tracked, Zone,
 };
 use rustc_hash::FxHashMap;
-use vicinity_core::geometry::{Point, is_finite};
-use vicinity_core::ids::{self, Slot};
+use vicinity_core::ids;
 use vicinity_core::rules::ZoneId;
-use vicinity_core::server::Server;
 
 use crate::components::{Luggage, Mirror, ShardEvent, SharedId, slot_of};
 use crate::departures::find;
+use crate::map::ShardId;
 use crate::plugin::Cluster;
 use crate::round::server;
 use crate::wire::{Handover, Likeness};
 
-/// For how many epochs a player who was handed over waits for their client to follow.
-const CLIENT_FOLLOWS_WITHIN: u64 = 64;
-
 struct Guest {
     entity: Entity,
     last: Likeness,
+    home: ShardId,
     /// Whether this round has brought them.
     current: bool,
-}
-
-/// A client-owned position that came from another shard.
-#[derive(Clone, Copy)]
-struct Relayed {
-    slot: Slot,
-    id: ids::PlayerId,
-    at: Point,
-    stale: bool,
-}
-
-impl Relayed {
-    fn is_here(&self, server: &Server) -> bool {
-        let players = server.players();
-        players.slot(self.id) == Some(self.slot) && players.source(self.slot).is_some()
-    }
 }
 
 #[derive(Default)]
@@ -51,10 +32,6 @@ pub(crate) struct Guests {
     /// Mirrors that the game may have given a sight.
     dressed: Vec<Entity>,
     arrived: Vec<(Entity, Likeness)>,
-    relayed: Vec<Relayed>,
-    /// Arrivals whose clients have not reported here, with the epoch in which they came and the last
-    /// that was filled in for them.
-    awaited: Vec<(Relayed, Epoch, Epoch)>,
 }
 
 impl Guests {
@@ -85,30 +62,48 @@ impl Guests {
     }
 
     /// Turns a player who is moving away into a mirror.
-    pub(crate) fn see_off(&mut self, world: &mut World, entity: Entity, player: &Likeness) {
+    pub(crate) fn see_off(
+        &mut self,
+        world: &mut World,
+        entity: Entity,
+        player: &Likeness,
+        home: ShardId,
+    ) {
         let mut mirror = world.entity_mut(entity);
         mirror.remove::<(ChildOf, Stationary)>().insert(Mirror);
         dress(mirror, player);
         self.dressed.push(entity);
-        self.awaited.retain(|held| held.0.id.0 != player.id);
         let guest = Guest {
             entity,
             last: player.clone(),
+            home,
             current: false,
         };
         self.mirrors.insert(player.id, guest);
     }
 
-    fn show(&mut self, world: &mut World, player: Likeness, events: &mut Vec<ShardEvent>) {
+    /// The shard that can be asked about a mirror.
+    pub(crate) fn home(&self, id: u64) -> Option<ShardId> {
+        Some(self.mirrors.get(&id)?.home)
+    }
+
+    fn show(
+        &mut self,
+        world: &mut World,
+        (home, player): (ShardId, Likeness),
+        events: &mut Vec<ShardEvent>,
+    ) {
+        let axes = world.resource::<Engine>().axes;
         if let Some(guest) = self.mirrors.get_mut(&player.id)
-            && (guest.last.world, guest.last.client_owned) == (player.world, player.client_owned)
+            && guest.last.world == player.world
+            && guest.last.position.sample().is_some() == player.position.sample().is_some()
             && guest.last.luggage == player.luggage
             && let Ok(mut mirror) = world.get_entity_mut(guest.entity)
             && mirror.contains::<Mirror>()
             && let Some(mut transform) = mirror.get_mut::<Transform>()
         {
-            transform.translation = player.at.into();
-            (guest.last, guest.current) = (player, true);
+            transform.translation = player.position.translation(axes);
+            (guest.last, guest.home, guest.current) = (player, home, true);
             return;
         }
         let entity = self.entity(world, player.id);
@@ -124,6 +119,7 @@ impl Guests {
         let guest = Guest {
             entity,
             last: player,
+            home,
             current: true,
         };
         self.mirrors.insert(guest.last.id, guest);
@@ -140,6 +136,9 @@ impl Guests {
             if world.get::<Mirror>(entity).is_some() {
                 world.entity_mut(entity).remove::<Tracked>();
                 events.push(ShardEvent::Vanished(entity));
+            } else if let Some(slot) = slot_of(world, entity) {
+                // They have logged in here.
+                server(world).end_relay(slot);
             }
         }
     }
@@ -147,7 +146,7 @@ impl Guests {
     /// Marks every mirror's position as a guess.
     pub(crate) fn doubt(&mut self) {
         let mirrors = self.mirrors.values_mut();
-        mirrors.for_each(|guest| guest.last.stale = true);
+        mirrors.for_each(|guest| guest.last.position.doubt());
     }
 
     /// What a mirror sees is worked out at its home.
@@ -155,35 +154,6 @@ impl Guests {
         for &entity in &self.dressed {
             if world.get::<Mirror>(entity).is_some() {
                 world.entity_mut(entity).remove::<(Sight, Senses)>();
-            }
-        }
-    }
-
-    /// Keeps arrivals where they were, with stale answers, until their clients have followed.
-    pub(crate) fn bridge(&mut self, server: &mut Server, epoch: Option<Epoch>) {
-        let Some(epoch) = epoch else { return };
-        self.awaited.retain_mut(|(player, came, filled)| {
-            let region = server.players().region(player.slot);
-            if !player.is_here(server) || region.is_some_and(|region| region.since > *filled) {
-                return false;
-            }
-            if epoch.since(*came) > CLIENT_FOLLOWS_WITHIN {
-                server.reset_client(player.slot);
-                return false;
-            }
-            server.relay(player.slot, epoch, player.at, true);
-            *filled = epoch;
-            true
-        });
-    }
-
-    /// A client that leaves its old shard or greets its new one takes its player offline there.
-    pub(crate) fn restore(&self, server: &mut Server, epoch: Option<Epoch>) {
-        let Some(epoch) = epoch else { return };
-        let awaited = self.awaited.iter().map(|held| &held.0);
-        for player in self.relayed.iter().chain(awaited) {
-            if player.is_here(server) && server.sample(player.slot, epoch).is_none() {
-                server.relay(player.slot, epoch, player.at, player.stale);
             }
         }
     }
@@ -196,12 +166,16 @@ fn is_resident(world: &World, entity: Entity) -> bool {
 
 fn dress(mut entity: EntityWorldMut, player: &Likeness) {
     let transform = entity.get::<Transform>().copied().unwrap_or_default();
-    let transform = transform.with_translation(player.at.into());
+    let transform = transform.with_translation(
+        player
+            .position
+            .translation(entity.resource::<Engine>().axes),
+    );
     entity.insert((Tracked, transform, Luggage(player.luggage.clone())));
     if entity.get().map_or(0, |world: &InWorld| world.0) != player.world {
         entity.insert(InWorld(player.world));
     }
-    if player.client_owned {
+    if player.position.sample().is_some() {
         entity.insert(ClientOwned);
     } else {
         entity.remove::<ClientOwned>();
@@ -213,7 +187,7 @@ impl Cluster {
     pub(crate) fn welcome(
         &mut self,
         world: &mut World,
-        mirrors: Vec<Likeness>,
+        mirrors: Vec<(ShardId, Likeness)>,
         handovers: Vec<Handover>,
     ) {
         let (guests, events) = (&mut self.guests, &mut self.round.events);
@@ -243,37 +217,28 @@ impl Cluster {
         self.member.stats.mirrors = guests.mirrors.len() as u64;
     }
 
-    /// Once the engine has read the entities, gives it what they do not hold, and lets it go on.
+    /// Once the engine has read the entities, gives it what they do not hold.
     pub(crate) fn land(&mut self, world: &mut World) {
         let guests = &mut self.guests;
         guests.spawned.clear();
         self.ledger.note_mirrors(world, guests.dressed.drain(..));
         let arrived = std::mem::take(&mut guests.arrived);
         if let Some(epoch) = self.round.epoch {
-            let engine = world.resource::<Engine>();
-            let relayed = |entity, player: &Likeness| {
-                let at = engine.axes.project(player.at.into());
-                Some(Relayed {
-                    slot: engine.slot(entity)?,
-                    id: ids::PlayerId(player.id),
-                    at,
-                    stale: player.stale,
-                })
-                .filter(|_| player.client_owned && is_finite(at))
-            };
-            let arrivals = arrived.iter().filter_map(|(who, last)| relayed(*who, last));
-            guests.relayed = arrivals.collect();
-            let awaited = guests.relayed.iter().map(|&who| (who, epoch, epoch));
-            guests.awaited.extend(awaited);
             let mirrors = guests.mirrors.values();
             let mirrors = mirrors.filter(|guest| world.get::<Mirror>(guest.entity).is_some());
-            let mirrors = mirrors.filter_map(|guest| relayed(guest.entity, &guest.last));
-            guests.relayed.extend(mirrors);
-            let server = server(world);
-            for player in &guests.relayed {
-                server.relay(player.slot, epoch, player.at, player.stale);
+            let mirrors = mirrors.map(|guest| (guest.entity, &guest.last));
+            let players = arrived
+                .iter()
+                .map(|(it, player)| (*it, player))
+                .chain(mirrors);
+            let samples =
+                players.filter_map(|(it, player)| slot_of(world, it).zip(player.position.sample()));
+            for (slot, sample) in Vec::from_iter(samples) {
+                server(world).relay(slot, epoch, sample);
             }
-            server.release_epoch(epoch);
+            for (_, player) in arrived.iter().filter(|it| it.1.position.sample().is_some()) {
+                self.escorts.arrive(player.id, epoch);
+            }
         }
         if !arrived.is_empty() {
             self.resume(world);

@@ -4,19 +4,19 @@ use std::collections::BTreeMap;
 
 use bevy_ecs::entity::EntityHashMap;
 use bevy_ecs::prelude::*;
-use bevy_math::Vec3;
 use bevy_transform::components::Transform;
 use bevy_vicinity::{ClientOwned, Engine, Epoch, InWorld, PlayerId, Tracked};
 use rustc_hash::FxHashMap;
 use vicinity_core::geometry::{Point, is_finite};
+use vicinity_core::ids::Slot;
 use vicinity_core::rules::ZoneId;
-use vicinity_core::server::Answers;
+use vicinity_core::server::{Answers, Question};
 
 use crate::components::{Luggage, Mirror, ShardEvent, SharedId, is_shared};
 use crate::groups::Group;
 use crate::map::{ServiceRegion, ShardId};
 use crate::plugin::Cluster;
-use crate::wire::{GroupKey, Handover, Likeness, Players};
+use crate::wire::{GroupKey, Handover, Likeness, Players, Position};
 
 /// How many positions tell the leader where one shard's players are.
 const SAMPLE: usize = 256;
@@ -30,7 +30,6 @@ pub(crate) struct Traveller {
     pub(crate) home: ShardId,
     /// The homes of the others in their parties and rules.
     pub(crate) wanted: Vec<ShardId>,
-    pub(crate) asked: bool,
 }
 
 /// What a round has found out about this shard's own players.
@@ -52,7 +51,6 @@ impl Census {
                 entity,
                 home,
                 wanted: Vec::new(),
-                asked: false,
             });
             self.travellers.len() - 1
         });
@@ -64,16 +62,8 @@ impl Census {
     }
 }
 
-/// Where a player is, in the game's coordinates.
-pub(crate) struct Whereabouts {
-    at: Vec3,
-    /// How far off that may be.
-    radius: f32,
-    exact: bool,
-}
-
 /// `None` unless the entity is an online player of this shard.
-pub(crate) fn find(world: &World, entity: Entity, epoch: Option<Epoch>) -> Option<Whereabouts> {
+pub(crate) fn find(world: &World, entity: Entity, epoch: Option<Epoch>) -> Option<Position> {
     let (player, engine) = (world.get_entity(entity).ok()?, world.resource::<Engine>());
     let disabled = player.contains::<bevy_ecs::entity_disabling::Disabled>();
     if !player.contains::<Tracked>() || player.contains::<Mirror>() || disabled {
@@ -81,11 +71,7 @@ pub(crate) fn find(world: &World, entity: Entity, epoch: Option<Epoch>) -> Optio
     }
     if player.contains::<ClientOwned>() {
         let sample = engine.server.sample(engine.slot(entity)?, epoch?)?;
-        return Some(Whereabouts {
-            at: engine.axes.lift(sample.at),
-            radius: sample.radius,
-            exact: sample.exact,
-        });
+        return Some(Position::Client(sample));
     }
     let (mut at, mut node) = (player.get::<Transform>()?.translation, player);
     for _ in 0..MAX_DEPTH {
@@ -93,11 +79,7 @@ pub(crate) fn find(world: &World, entity: Entity, epoch: Option<Epoch>) -> Optio
             .get::<ChildOf>()
             .map(|of| world.get_entity(of.parent()));
         let Some(Ok(parent)) = parent else {
-            return is_finite(engine.axes.project(at)).then_some(Whereabouts {
-                at,
-                radius: 0.0,
-                exact: true,
-            });
+            return is_finite(engine.axes.project(at)).then_some(Position::Server(at.into()));
         };
         let transform = parent.get::<Transform>();
         (at, node) = (transform.map_or(at, |t| t.transform_point(at)), parent);
@@ -123,8 +105,8 @@ impl Cluster {
             false => usize::MAX,
         };
         let (mut census, mut residents, mut due) = (Census::default(), 0, 1);
-        let mut count = |entity, at: Vec3, radius: f32| {
-            let (at, distance) = (axes.project(at), halo + f64::from(radius) * (1.0 + 1e-6));
+        let mut count = |entity, (at, radius): (Point, f32)| {
+            let distance = widen(halo, radius);
             let deep = own.iter().any(|region| region.is_deep(at, distance));
             if !deep && !is_finite(at) {
                 return;
@@ -138,15 +120,29 @@ impl Cluster {
                 due = stride;
             }
         };
-        plain
-            .iter(world)
-            .for_each(|(entity, transform)| count(entity, transform.translation, 0.0));
+        plain.iter(world).for_each(|(entity, transform)| {
+            count(entity, (axes.project(transform.translation), 0.0))
+        });
         for entity in special.iter(world) {
             if let Some(found) = find(world, entity, self.round.epoch) {
-                count(entity, found.at, found.radius);
+                count(entity, found.ball(axes));
             }
         }
         (self.round.census, self.member.stats.residents) = (census, residents);
+    }
+
+    /// Asks for each client-owned player whose ball does not show that they may stay.
+    pub(crate) fn doubtful_residents(&self, world: &World, epoch: Epoch) -> Vec<(Slot, Question)> {
+        let engine = world.resource::<Engine>();
+        let question = |traveller: &Traveller| {
+            let slot = engine.slot(traveller.entity)?;
+            let sample = engine.server.sample(slot, epoch)?;
+            let leeway = engine.server.territory().leeway(sample.at);
+            let (enough, shrink) = ((leeway as f32).next_down().max(0.0), true);
+            (sample.radius > enough).then_some((slot, Question { enough, shrink }))
+        };
+        let travellers = self.round.census.travellers.iter();
+        travellers.filter_map(question).collect()
     }
 
     /// A player stays until they are more than the slack away from every region of this shard.
@@ -156,7 +152,7 @@ impl Cluster {
             let Some(found) = find(world, traveller.entity, self.round.epoch) else {
                 continue;
             };
-            let at = axes.project(found.at);
+            let (at, _) = found.ball(axes);
             let mut own = map.regions.iter().filter(|r| r.owner == traveller.home);
             if !own.any(|region| region.is_near(at, self.terms.slack.into())) {
                 traveller.home = map.owner(at);
@@ -167,16 +163,26 @@ impl Cluster {
     /// The second step's batches. Those who move become mirrors here.
     pub(crate) fn pack(&mut self, world: &mut World) -> BTreeMap<ShardId, Players> {
         let mut batches = BTreeMap::<ShardId, Players>::new();
+        self.round.probes.blurred.clear();
         let mut handovers = std::mem::take(&mut self.round.unconfirmed);
         let failed = std::mem::take(&mut self.round.failed);
         handovers.retain(|(to, _)| failed && self.member.map.has(*to));
         let (axes, halo) = (world.resource::<Engine>().axes, self.terms.halo());
         for traveller in std::mem::take(&mut self.round.census.travellers) {
             let (entity, home, mut wanted) = (traveller.entity, traveller.home, traveller.wanted);
-            let Some(player) = likeness(world, entity, self.round.epoch) else {
+            let Some(mut player) = likeness(world, entity, self.round.epoch) else {
                 continue;
             };
-            let at = axes.project(player.at.into());
+            let (at, radius) = player.position.ball(axes);
+            // Once a player has moved, nobody can be asked to do better.
+            if home != self.member.id && radius > 0.0 {
+                player.position.doubt();
+            }
+            let blurred = player
+                .position
+                .sample()
+                .is_some_and(|it| it.radius > 0.0 && !it.stale);
+            let halo = widen(halo, radius);
             let regions = self.member.map.regions.iter();
             let near = regions.filter(|region| region.owner != home && region.is_near(at, halo));
             wanted.extend(near.map(|region| region.owner));
@@ -184,10 +190,17 @@ impl Cluster {
             wanted.dedup();
             for to in wanted.into_iter().filter(|&to| to != home) {
                 batches.entry(to).or_default().mirrors.push(player.clone());
+                self.round
+                    .probes
+                    .blurred
+                    .extend(blurred.then_some((to, player.id, radius)));
             }
             if home != self.member.id {
                 let answers = self.answers(world, entity);
-                self.guests.see_off(world, entity, &player);
+                self.guests.see_off(world, entity, &player, home);
+                if let Some(epoch) = player.position.sample().and(self.round.epoch) {
+                    self.escorts.leave(player.id, home, epoch);
+                }
                 self.ledger.movers.push((entity, None));
                 self.member.stats.handovers += 1;
                 self.round.events.push(ShardEvent::Departed {
@@ -221,14 +234,17 @@ impl Cluster {
     }
 }
 
+/// How near a ball's centre must be for its player to be within `halo`.
+fn widen(halo: f64, radius: f32) -> f64 {
+    halo + f64::from(radius) * (1.0 + 1e-6)
+}
+
 fn likeness(world: &World, entity: Entity, epoch: Option<Epoch>) -> Option<Likeness> {
-    let (found, player) = (find(world, entity, epoch)?, world.entity(entity));
+    let (position, player) = (find(world, entity, epoch)?, world.entity(entity));
     Some(Likeness {
         id: player.get::<PlayerId>()?.0,
-        at: found.at.into(),
+        position,
         world: player.get::<InWorld>().map_or(0, |world| world.0),
-        client_owned: player.contains::<ClientOwned>(),
-        stale: !found.exact,
         luggage: player.get::<Luggage>().cloned().unwrap_or_default().0,
     })
 }

@@ -31,6 +31,7 @@ pub mod carrier;
 mod components;
 mod departures;
 mod error;
+mod escorts;
 mod groups;
 mod hub;
 mod ledger;
@@ -39,6 +40,7 @@ mod member;
 #[cfg(feature = "nats")]
 mod nats;
 mod plugin;
+mod probes;
 mod round;
 #[doc(hidden)]
 pub mod wire;

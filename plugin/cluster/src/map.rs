@@ -5,6 +5,7 @@ use std::fmt::{self, Display};
 
 use serde::{Deserialize, Serialize};
 use vicinity_core::geometry::Point;
+use vicinity_core::territory::Territory;
 
 /// A shard's number, which no other running shard of its cluster has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -116,6 +117,19 @@ impl RegionMap {
     /// The shard that decides on changes. Every shard can tell which, so there is no election.
     pub(crate) fn leader(&self) -> ShardId {
         self.shards().next().unwrap_or(self.regions[0].owner)
+    }
+
+    /// Where `shard` keeps its players.
+    pub(crate) fn territory(&self, shard: ShardId, slack: f32) -> Territory {
+        let boxes = |own: bool| {
+            let regions = self.regions.iter().filter(|it| (it.owner == shard) == own);
+            regions.map(|it| [it.low, it.high]).collect()
+        };
+        Territory {
+            own: boxes(true),
+            foreign: boxes(false),
+            slack,
+        }
     }
 
     /// Whether a map that came from outside can be used.

@@ -12,6 +12,8 @@ use crate::wire::{Batch, Letter, NOTE, Turn, decode, encode};
 const NUDGE: Duration = Duration::from_millis(100);
 /// How often one that is not looks at the map. One that was frozen does so as soon as it wakes.
 const ROUTINE: Duration = Duration::from_secs(1);
+/// A round starts at a multiple of this step, and never needs so many.
+const ROUND: u64 = 1024;
 /// No shard is more than one step ahead of another.
 const STEPS_KEPT: usize = 2;
 /// Batches for more steps than this, or more notes, are from nobody who can be answered.
@@ -52,7 +54,7 @@ pub(crate) struct Member {
     pub(crate) carrier: Box<dyn Carrier>,
     pub(crate) standing: Standing,
     pub(crate) map: RegionMap,
-    pub(crate) step: u64,
+    step: u64,
     /// Who has asked to join.
     pub(crate) applicants: BTreeSet<ShardId>,
     /// Who was lost, if a new generation has begun since this was last taken.
@@ -114,9 +116,15 @@ impl Member {
         (self.step, self.map) = (map.from, map);
     }
 
-    /// Takes the map that the leader sent in the step just ended.
-    pub(crate) fn follow(&mut self, map: RegionMap) {
-        if map.is_sound() && (map.generation, map.from) == self.turn() {
+    pub(crate) fn round(&self) -> u64 {
+        self.step / ROUND
+    }
+
+    /// Ends the round, and takes the map that the leader sent in it.
+    pub(crate) fn end_round(&mut self, map: Option<RegionMap>) {
+        self.step = self.step.next_multiple_of(ROUND);
+        let due = |map: &RegionMap| map.is_sound() && (map.generation, map.from) == self.turn();
+        if let Some(map) = map.filter(due) {
             if !map.has(self.id) {
                 self.standing = Standing::Drained;
             }
@@ -129,7 +137,7 @@ impl Member {
     pub(crate) fn propose(&mut self, mut next: RegionMap) -> Option<RegionMap> {
         let (revision, stored) = self.carrier.map().ok()??;
         if stored == self.map {
-            next.from = self.step + 1;
+            next.from = (self.round() + 1) * ROUND;
             let stored = self.carrier.swap(revision, encode(&next)).ok()?;
             return stored.then_some(next);
         }

@@ -11,6 +11,7 @@ use crate::arrivals::Guests;
 use crate::carrier::Carrier;
 use crate::components::ShardEvent;
 use crate::error::ClusterError;
+use crate::escorts::Escorts;
 use crate::hub::Link;
 use crate::ledger::Ledger;
 use crate::map::{RegionMap, ShardId};
@@ -77,7 +78,7 @@ impl ClusterPlugin {
     }
 
     /// For a game with client-owned positions: shards meet once per epoch and not once per tick.
-    /// An epoch then takes up to nine latencies to settle.
+    /// An epoch then takes up to seven latencies to settle.
     #[must_use]
     pub fn with_clients(mut self) -> Self {
         self.terms.clients = true;
@@ -99,6 +100,7 @@ impl Plugin for ClusterPlugin {
             draining: false,
             round: Round::default(),
             guests: Guests::default(),
+            escorts: Escorts::default(),
             ledger: Ledger::default(),
         };
         let system = |step: fn(&mut Cluster, &mut World)| {
@@ -125,6 +127,7 @@ pub struct Cluster {
     pub(crate) draining: bool,
     pub(crate) round: Round,
     pub(crate) guests: Guests,
+    pub(crate) escorts: Escorts,
     pub(crate) ledger: Ledger,
 }
 

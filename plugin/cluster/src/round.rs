@@ -4,21 +4,21 @@
 //! the second it sends the mirrors and handovers. Both carry the whole state, so a round that fails
 //! leaves nothing to repair.
 //!
-//! Only a player's home speaks to their client. It probes those whom others need, and the others
-//! get exact positions, so no region ever depends on two shards.
+//! With clients, two more steps follow for each round of [probes](crate::probes).
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use bevy_ecs::prelude::*;
-use bevy_vicinity::{Engine, Epoch, Exchange};
+use bevy_vicinity::{Engine, Epoch};
 use vicinity_core::server::Server;
 
-use crate::components::{ShardEvent, slot_of};
+use crate::components::ShardEvent;
 use crate::departures::Census;
 use crate::map::{RegionMap, ShardId};
 use crate::member::Standing;
 use crate::plugin::Cluster;
+use crate::probes::{self, Probes};
 use crate::wire::{Batch, Claims, Handover, Load, Players};
 
 /// The shards are balanced in one round out of this many.
@@ -32,16 +32,20 @@ enum Phase {
     Idle,
     /// Waits until then for clients' own reports.
     Listening(Duration),
-    /// Waits until then for the positions of those near a border.
+    /// Waits until then for the positions of those who may have crossed a border.
     Locating(Duration),
     /// Waits for the other shards' first step.
     Claiming,
-    /// Waits until then for the positions of those whose groups are divided.
-    Fetching(Duration),
     /// Waits for the other shards' second step.
     Sharing,
     /// The entities are in place, and the engine has yet to read them.
     Met,
+    /// Waits for the other shards' questions.
+    Asking,
+    /// Waits until then for this shard's clients to reply.
+    Probing(Duration),
+    /// Waits for the other shards' replies.
+    Replying,
     /// Waits for the engine to settle the epoch.
     Settling,
 }
@@ -54,14 +58,15 @@ pub(crate) struct Round {
     /// The moment from which times are counted when they cross to a shard with another clock.
     pub(crate) time: Duration,
     pub(crate) census: Census,
-    /// The slots of the clients that have been probed.
-    asked: Vec<vicinity_core::ids::Slot>,
+    pub(crate) probes: Probes,
+    /// Whether the shards go on together once they have met.
+    together: bool,
     /// The last handovers, until the next round shows that they arrived.
     pub(crate) unconfirmed: Vec<(ShardId, Handover)>,
     /// Whether the last round failed, so that those must be sent again.
     pub(crate) failed: bool,
     pub(crate) stale: bool,
-    /// The leader's plan for the next map.
+    /// The leader's plan for the next map, and then the map that it has sent.
     plan: Option<RegionMap>,
     pub(crate) events: Vec<ShardEvent>,
 }
@@ -77,9 +82,7 @@ impl Round {
 
     pub(crate) fn deadline(&self) -> Option<Duration> {
         match self.phase {
-            Phase::Listening(until) | Phase::Locating(until) | Phase::Fetching(until) => {
-                Some(until)
-            }
+            Phase::Listening(until) | Phase::Locating(until) | Phase::Probing(until) => Some(until),
             _ => None,
         }
     }
@@ -104,11 +107,16 @@ impl Cluster {
         }
         if self.round.phase == Phase::Met {
             self.land(world);
-            self.round.phase = Phase::Settling;
+            self.round.phase = match self.round.epoch.filter(|_| self.round.together) {
+                Some(epoch) => {
+                    self.round.probes.left = server(world).settings().policy.rounds;
+                    self.post_questions(world, epoch);
+                    Phase::Asking
+                }
+                None => self.release(world),
+            };
         }
-        if self.round.phase == Phase::Settling {
-            self.guests.restore(server(world), self.round.epoch);
-        } else if self.terms.clients {
+        if self.terms.clients && self.round.phase != Phase::Settling {
             self.advance(world);
         }
     }
@@ -131,7 +139,7 @@ impl Cluster {
         loop {
             let before = self.round.phase;
             self.round.phase = self.step(world).unwrap_or(before);
-            if self.round.phase != Phase::Met
+            if !matches!(self.round.phase, Phase::Met | Phase::Settling)
                 && let Some(lost) = self.member.regrouped.take()
             {
                 self.give_up(world, lost);
@@ -143,33 +151,21 @@ impl Cluster {
     }
 
     fn step(&mut self, world: &mut World) -> Option<Phase> {
-        let now = server(world).now();
+        let (now, epoch) = (server(world).now(), self.round.epoch.unwrap_or_default());
         match self.round.phase {
             Phase::Idle => self.begin(world),
             Phase::Listening(until) if now >= until => {
-                self.guests.bridge(server(world), self.round.epoch);
                 self.take_census(world);
                 Some(Phase::Locating(self.locate(world)))
             }
-            Phase::Locating(until) if self.have_replied(world, until) => {
-                self.claim(world);
+            Phase::Locating(until) if server(world).hear_replies(epoch, until) => {
+                self.claim(world, epoch);
                 Some(Phase::Claiming)
             }
             Phase::Claiming => {
                 let batches = self.collect()?;
-                self.take_claims(batches);
-                Some(Phase::Fetching(self.locate(world)))
-            }
-            Phase::Fetching(until) if self.have_replied(world, until) => {
-                let mut batches = self.pack(world);
-                let plan = self.round.plan.take();
-                let map = plan.and_then(|plan| self.member.propose(plan));
-                self.member.post(|to| {
-                    Batch::Players(Players {
-                        map: map.clone(),
-                        ..batches.remove(&to).unwrap_or_default()
-                    })
-                });
+                self.take_claims(world, epoch, batches);
+                self.share(world);
                 Some(Phase::Sharing)
             }
             Phase::Sharing => {
@@ -177,8 +173,40 @@ impl Cluster {
                 self.take_players(world, batches);
                 Some(Phase::Met)
             }
+            Phase::Asking => {
+                let batches = self.collect()?;
+                let until = self.take_questions(world, epoch, batches);
+                Some(until.map_or_else(|| self.release(world), Phase::Probing))
+            }
+            Phase::Probing(until) if server(world).hear_replies(epoch, until) => {
+                self.post_replies(world, epoch);
+                Some(Phase::Replying)
+            }
+            Phase::Replying => {
+                let batches = self.collect()?;
+                if !self.take_replies(world, epoch, batches) {
+                    return Some(self.release(world));
+                }
+                self.post_questions(world, epoch);
+                Some(Phase::Asking)
+            }
             _ => None,
         }
+    }
+
+    /// Ends the round, and lets the engine settle its epoch.
+    fn release(&mut self, world: &mut World) -> Phase {
+        if std::mem::take(&mut self.round.together) {
+            self.round.stale = false;
+            self.member.end_round(self.round.plan.take());
+            if self.member.standing == Standing::Drained {
+                self.round.events.push(ShardEvent::Drained);
+            }
+        }
+        if let Some(epoch) = self.round.epoch {
+            server(world).release_epoch(epoch, &Engine::workers());
+        }
+        Phase::Settling
     }
 
     fn begin(&mut self, world: &mut World) -> Option<Phase> {
@@ -191,6 +219,9 @@ impl Cluster {
         }
         self.round.time = time;
         self.member.look_around();
+        if self.terms.clients {
+            server.set_territory(self.member.map.territory(self.member.id, self.terms.slack));
+        }
         if self.member.standing == Standing::Serving || self.member.regrouped.is_some() {
             return Some(Phase::Listening(until)).filter(|_| self.member.regrouped.is_none());
         }
@@ -200,8 +231,14 @@ impl Cluster {
 
     /// Ends a round that a failure has cut short. The mirrors stay where they were.
     fn give_up(&mut self, world: &mut World, lost: Vec<ShardId>) {
+        let landed = std::mem::take(&mut self.round.together);
+        let phase = if landed {
+            self.release(world)
+        } else {
+            Phase::Met
+        };
         let round = &mut self.round;
-        (round.phase, round.plan) = (Phase::Met, None);
+        (round.phase, round.plan) = (phase, None);
         (round.failed, round.stale) = (true, true);
         if self.member.standing == Standing::Fenced {
             self.guests.expire(world, &mut round.events);
@@ -218,38 +255,22 @@ impl Cluster {
         batches
     }
 
-    /// Probes the silent among those whom other shards may need, and returns how long to wait.
+    /// Probes those who may have to move or are moving, and returns how long to wait.
     fn locate(&mut self, world: &mut World) -> Duration {
-        let round = &mut self.round;
-        round.asked.clear();
-        let Some(epoch) = round.epoch else {
+        let Some(epoch) = self.round.epoch else {
             return Duration::ZERO;
         };
-        for traveller in round.census.travellers.iter_mut().filter(|who| !who.asked) {
-            traveller.asked = true;
-            let slot = slot_of(world, traveller.entity);
-            let silent = slot.filter(|&slot| server(world).locate(slot, epoch));
-            round.asked.extend(silent);
-        }
-        if !round.asked.is_empty() {
-            world.run_schedule(Exchange);
-        }
-        let server = server(world);
-        let trip = server.settings().latency.saturating_mul(2);
-        server.now().saturating_add(trip)
-    }
-
-    fn have_replied(&self, world: &mut World, until: Duration) -> bool {
-        let (server, epoch) = (server(world), self.round.epoch.unwrap_or_default());
-        let replied = |&slot| server.sample(slot, epoch).is_none_or(|sample| sample.exact);
-        server.now() >= until || self.round.asked.iter().all(replied)
+        let mut questions = self.doubtful_residents(world, epoch);
+        questions.extend(self.escorts.questions(server(world), epoch));
+        probes::ask(world, epoch, questions)
     }
 
     pub(crate) fn is_balancing(&self) -> bool {
-        self.member.map.members.len() > 1 && (self.member.step / 2).is_multiple_of(BALANCE_EVERY)
+        self.member.map.members.len() > 1 && self.member.round().is_multiple_of(BALANCE_EVERY)
     }
 
-    fn claim(&mut self, world: &mut World) {
+    fn claim(&mut self, world: &mut World, epoch: Epoch) {
+        self.escorts.review(server(world), epoch);
         self.choose_homes(world);
         let groups = self.claim_groups(world);
         let mut load = self.is_balancing().then(|| Load {
@@ -261,16 +282,23 @@ impl Cluster {
         self.member.post(|to| {
             Batch::Claims(Claims {
                 groups: groups.clone(),
+                escorted: self.escorts.reports(server(world), epoch, to),
                 load: load.take_if(|_| to == leader),
             })
         });
     }
 
-    fn take_claims(&mut self, batches: BTreeMap<ShardId, Batch>) {
+    fn take_claims(&mut self, world: &mut World, epoch: Epoch, batches: BTreeMap<ShardId, Batch>) {
         let (mut groups, mut loads) = (Vec::new(), Vec::new());
         for (from, batch) in batches {
             if let Batch::Claims(claims) = batch {
                 groups.extend(claims.groups);
+                for report in claims.escorted {
+                    if let Some(slot) = self.escorts.place(server(world), epoch, report) {
+                        let player = world.resource::<Engine>().entity(slot);
+                        self.round.census.traveller(player, self.member.id);
+                    }
+                }
                 loads.extend(claims.load.map(|load| (from, load)));
             }
         }
@@ -303,22 +331,30 @@ impl Cluster {
         (next != *now).then_some(next)
     }
 
+    fn share(&mut self, world: &mut World) {
+        let mut batches = self.pack(world);
+        let plan = self.round.plan.take();
+        let map = plan.and_then(|plan| self.member.propose(plan));
+        self.member.post(|to| {
+            Batch::Players(Players {
+                map: map.clone(),
+                ..batches.remove(&to).unwrap_or_default()
+            })
+        });
+    }
+
     fn take_players(&mut self, world: &mut World, batches: BTreeMap<ShardId, Batch>) {
-        let mut all = Players::default();
-        for batch in batches.into_values() {
+        let (mut all, mut mirrors) = (Players::default(), Vec::new());
+        for (from, batch) in batches {
             if let Batch::Players(players) = batch {
-                all.mirrors.extend(players.mirrors);
+                mirrors.extend(players.mirrors.into_iter().map(|player| (from, player)));
                 all.handovers.extend(players.handovers);
                 all.answers.extend(players.answers);
                 all.map = all.map.or(players.map);
             }
         }
         self.ledger.take_over(&self.round.census, all.answers);
-        self.welcome(world, all.mirrors, all.handovers);
-        self.round.stale = false;
-        all.map.into_iter().for_each(|map| self.member.follow(map));
-        if self.member.standing == Standing::Drained {
-            self.round.events.push(ShardEvent::Drained);
-        }
+        self.welcome(world, mirrors, all.handovers);
+        (self.round.plan, self.round.together) = (all.map, true);
     }
 }

@@ -1,10 +1,12 @@
 //! What shards say to each other, and the bytes of it.
 
+use bevy_math::Vec3;
+use bevy_vicinity::Axes;
 use bincode::config::standard;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use vicinity_core::geometry::Point;
-use vicinity_core::server::Answers;
+use vicinity_core::server::{Answers, Question, Sample};
 
 use crate::error::ClusterError;
 use crate::map::{RegionMap, ShardId};
@@ -37,7 +39,7 @@ pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, ClusterError> {
 /// Starts a message that is not for the cluster, but for the program that runs a shard.
 pub const NOTE: u8 = 0xff;
 
-/// A generation, and a step within it. A round is two steps.
+/// A generation, and a step within it.
 pub(crate) type Turn = (u64, u64);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,6 +56,8 @@ pub(crate) enum Letter {
 pub(crate) enum Batch {
     Claims(Claims),
     Players(Players),
+    Questions(Questions),
+    Replies(Replies),
 }
 
 /// The first step of a round.
@@ -61,6 +65,8 @@ pub(crate) enum Batch {
 pub(crate) struct Claims {
     /// Parties and rules whose members are not all on one shard, each with a shard that has one.
     pub(crate) groups: Vec<(GroupKey, ShardId)>,
+    /// The positions of players who have moved to the receiver, and whose clients have not.
+    pub(crate) escorted: Vec<(u64, Point)>,
     /// Only to the leader, and only in some rounds.
     pub(crate) load: Option<Load>,
 }
@@ -83,6 +89,23 @@ pub(crate) struct Players {
     pub(crate) map: Option<RegionMap>,
 }
 
+/// With clients, the first step of each round of probes.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Questions {
+    /// The receiver's players, by id.
+    pub(crate) about: Vec<(u64, Question)>,
+    /// Whether the sender probes anyone at all.
+    pub(crate) busy: bool,
+}
+
+/// And the second.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Replies {
+    pub(crate) samples: Vec<(u64, Sample)>,
+    /// Whether the sender may have more questions.
+    pub(crate) more: bool,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) enum GroupKey {
     Party(u64),
@@ -93,13 +116,48 @@ pub(crate) enum GroupKey {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Likeness {
     pub(crate) id: u64,
-    /// In the game's own coordinates.
-    pub(crate) at: [f32; 3],
+    pub(crate) position: Position,
     pub(crate) world: u32,
-    pub(crate) client_owned: bool,
-    /// Their client did not answer, so the position is a guess.
-    pub(crate) stale: bool,
     pub(crate) luggage: Vec<u8>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Position {
+    /// In the game's own coordinates.
+    Server([f32; 3]),
+    /// In the engine's.
+    Client(Sample),
+}
+
+impl Position {
+    pub(crate) fn translation(self, axes: Axes) -> Vec3 {
+        match self {
+            Self::Server(at) => at.into(),
+            Self::Client(sample) => axes.lift(sample.at),
+        }
+    }
+
+    /// The centre and radius of the ball that holds the player.
+    pub(crate) fn ball(self, axes: Axes) -> (Point, f32) {
+        match self {
+            Self::Server(at) => (axes.project(at.into()), 0.0),
+            Self::Client(sample) => (sample.at, sample.radius),
+        }
+    }
+
+    pub(crate) fn sample(self) -> Option<Sample> {
+        match self {
+            Self::Server(_) => None,
+            Self::Client(sample) => Some(sample),
+        }
+    }
+
+    /// Makes a client's position a guess.
+    pub(crate) fn doubt(&mut self) {
+        if let Self::Client(sample) = self {
+            sample.stale = true;
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -25,6 +25,7 @@ pub mod rules;
 pub mod server;
 pub mod settings;
 pub mod sight;
+pub mod territory;
 mod view;
 pub mod wire;
 pub mod workers;

@@ -3,11 +3,14 @@
 use crate::ids::{Epoch, Slot};
 use crate::policy::{KNOTS, POLLING, Plan};
 use crate::query::Queries;
+use crate::territory::Territory;
 use crate::view::{Presence, Spot, View};
 
 /// The share of the room that a radius takes. The rest is for the others' next reports, each of
 /// which moves a centre.
 const SHARE: f32 = 0.75;
+/// The same for the way to the edge of the territory.
+const BORDER_SHARE: f64 = 0.8;
 /// A plan is worth a message of its own if it is this many times as wide as the present radius,
 /// with these shares of the error per epoch and of the way covered in a region's usual life.
 const WIDENING: f32 = 2.9;
@@ -129,6 +132,7 @@ impl Record {
 pub(crate) struct Drafter<'a> {
     pub(crate) view: &'a View<'a>,
     pub(crate) queries: &'a Queries,
+    pub(crate) territory: &'a Territory,
     pub(crate) from: Epoch,
 }
 
@@ -136,6 +140,13 @@ impl Drafter<'_> {
     /// The plan that a probe carries.
     pub(crate) fn for_probe(&self, slot: Slot) -> Plan {
         Plan::new(self.radii(slot, -1.0))
+    }
+
+    /// The same before the queries have seen the epoch: no wider than now, and within the territory.
+    pub(crate) fn for_border(&self, slot: Slot) -> Plan {
+        let mut room = self.room(slot, -1.0);
+        room.limit([room.own.radius; KNOTS.len()]);
+        Plan::new(room.least)
     }
 
     /// A plan for a client that is being sent a message anyway, if it is worth its bytes.
@@ -182,18 +193,29 @@ impl Drafter<'_> {
     fn radii(&self, slot: Slot, hopeless: f32) -> Radii {
         // The dearer a probe, the more room is left unused.
         let share = SHARE * (2.0 / (1.0 + self.view.policy.costs.down_per_up())).powf(0.3);
+        let mut room = self.room(slot, hopeless / share);
+        self.queries
+            .all()
+            .into_iter()
+            .for_each(|query| query.room(self.view, slot, &mut room));
+        room.least.map(|room| share * room)
+    }
+
+    /// The room that the territory leaves.
+    #[inline]
+    fn room(&self, slot: Slot, hopeless: f32) -> Room {
         let lead = self.from.since(self.view.epoch);
         let mut room = Room {
             own: *self.view.spot(slot),
             aheads: KNOTS.map(|knot| (lead + knot) as f32),
             least: [WIDEST; KNOTS.len()],
             most: WIDEST,
-            hopeless: hopeless / share,
+            hopeless,
         };
-        self.queries
-            .all()
-            .into_iter()
-            .for_each(|query| query.room(self.view, slot, &mut room));
-        room.least.map(|room| share * room)
+        if !self.territory.foreign.is_empty() {
+            let leeway = |ahead| self.territory.leeway(self.view.forecast(slot, ahead));
+            room.forecast(|ahead| BORDER_SHARE * leeway(ahead));
+        }
+        room
     }
 }

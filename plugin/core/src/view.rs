@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::geometry::Point;
+use crate::geometry::{Point, distance};
 use crate::ids::{Epoch, PlayerId, Slot, WorldId};
 use crate::meeting::Places;
 use crate::policy::Policy;
@@ -17,8 +17,9 @@ pub(crate) enum Presence {
     Offline,
     /// Server-owned: a point.
     Server,
-    /// Client-owned and silent: inside the ball and inside every fence in force. On the tick clock
-    /// every client-owned player is this, and the ball means nothing.
+    /// Client-owned and silent: inside the ball and inside every fence in force; a relayed
+    /// player must be given none. On the tick clock every client-owned player is this, and the ball
+    /// means nothing.
     Silent,
     /// Client-owned, and has reported in this epoch: a point, which may be outside a fence.
     Reported,
@@ -46,6 +47,25 @@ pub(crate) struct Spot {
 }
 
 impl Spot {
+    /// Has only a drift and a heading.
+    #[inline]
+    pub(crate) fn moving(velocity: Point) -> Self {
+        let drift = distance(velocity, [0.0; 3]) as f32 * (1.0 + 4.0 * f32::EPSILON);
+        let scale = 127.0 / drift;
+        let heading = |axis: usize| (velocity[axis] * scale) as i8;
+        Self {
+            drift,
+            heading: [heading(0), heading(1), heading(2)],
+            ..Self::default()
+        }
+    }
+
+    /// What those roughly come to.
+    pub(crate) fn velocity(&self) -> Point {
+        let unit = self.drift.min(f32::MAX) / 128.0;
+        self.heading.map(|part| f32::from(part) * unit)
+    }
+
     #[inline]
     pub(crate) fn is_online(&self) -> bool {
         self.presence != Presence::Offline
@@ -127,6 +147,10 @@ impl View<'_> {
     /// Where the player is expected `ahead` epochs from now. For choosing, never for answering.
     pub(crate) fn forecast(&self, slot: Slot, ahead: u64) -> Point {
         match self.players.region(slot) {
+            _ if self.players.is_relayed(slot) => {
+                let (at, velocity) = (self.spot(slot).at, self.spot(slot).velocity());
+                [0, 1, 2].map(|k| at[k] + velocity[k] * ahead as f32)
+            }
             Some(region) if self.spot(slot).is_client() => region.centre(self.epoch.after(ahead)),
             _ => self.spot(slot).at,
         }

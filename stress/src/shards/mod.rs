@@ -43,8 +43,8 @@ pub fn play(
     })
 }
 
-/// How many waits for a client an epoch must have room for: their own reports, two rounds of probes
-/// for other shards, the engine's rounds, and one to spare.
+/// How many waits for a client an epoch must have room for: their own reports, a round of probes
+/// at the borders, the engine's rounds, and one to spare.
 fn trips(setup: &Setup) -> u32 {
-    6 + 2 * u32::from(setup.options.policy(setup.scale).rounds)
+    4 + 2 * u32::from(setup.options.policy(setup.scale).rounds)
 }

@@ -186,6 +186,32 @@ fn a_client_takes_its_time_to_follow_its_player() {
 }
 
 #[test]
+fn the_old_home_speaks_for_a_client_that_has_not_followed_yet() {
+    let mut game = Game::new(true);
+    game.grow(1);
+    // The new home's player nearest the border steps out of sight of both neighbours.
+    let (theirs, ours) = (game.residents(1), game.residents(0));
+    let next_to_ours = |id: &&u64| ours.iter().any(|other| other.abs_diff(**id) == 1);
+    let mover = *theirs.iter().find(next_to_ours).unwrap();
+    let at = |id| Some([6.0 * id as f32, if id == mover { 9.0 } else { 0.0 }, 0.0]);
+    let mut wire = game.servers[0].world_mut().resource_mut::<Wire>();
+    wire.1.place((0..PLAYERS).map(at));
+    game.rest();
+    let ended = |(a, b): (u64, u64)| game.sights.contains(&(a, b, false));
+    let neighbour = *ours.iter().find(|it| it.abs_diff(mover) == 1).unwrap();
+    assert!(
+        ended((mover, neighbour)) && ended((neighbour, mover)),
+        "{:?}",
+        game.sights
+    );
+    assert!(
+        game.sights
+            .iter()
+            .all(|it| !it.2 && (it.0 == mover || it.1 == mover))
+    );
+}
+
+#[test]
 fn a_frozen_server_is_replaced_and_fenced_off() {
     let mut game = Game::new(false);
     game.grow(1);

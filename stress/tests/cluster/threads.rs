@@ -46,6 +46,19 @@ fn margins_limits_stickiness_and_dwelling_survive_handovers() {
 }
 
 #[test]
+fn clients_near_a_border_keep_their_regions() {
+    let folder = TempDir::new().unwrap();
+    let line = "bots --players 200 --size 600 --speed 1 --epochs 80 --sight 40 --party-size 3 \
+        --random-places 10 --verify";
+    let tracking = |flags: &str| {
+        let (summary, _) = run(folder.path(), &format!("{line} {flags}"));
+        summary["messages"]["tracking"].as_u64().unwrap()
+    };
+    let (alone, shared) = (tracking(""), tracking("--shards 6"));
+    assert!(2 * shared < 3 * alone, "{shared} against {alone}");
+}
+
+#[test]
 fn clients_may_be_slow_or_lose_packets() {
     let folder = TempDir::new().unwrap();
     let line = format!("{BOTS} --epochs 30 --verify");

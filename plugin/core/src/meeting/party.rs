@@ -191,7 +191,10 @@ impl Party {
 
     /// Whether safe regions guard the answer, and not mobile ones.
     fn is_fenced(&self, view: &View) -> bool {
-        self.settings.safe_region != SafeRegionKind::Auto && view.policy.method != Method::Periodic
+        let relayed = |member: &Member| view.players.is_relayed(member.slot);
+        self.settings.safe_region != SafeRegionKind::Auto
+            && view.policy.method != Method::Periodic
+            && !self.members.iter().any(relayed)
     }
 
     /// Brings the answer up to date, if no member is client-owned.

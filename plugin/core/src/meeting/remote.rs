@@ -195,7 +195,7 @@ impl Remote {
         let mut posts = Vec::new();
         let useful = place.is_some() && view.policy.method != Method::Periodic;
         for (index, who) in scene.trips.travellers.iter().enumerate() {
-            if useful && view.spot(who.slot).is_client() {
+            if useful && view.spot(who.slot).is_client() && !view.players.is_relayed(who.slot) {
                 let habit = &mut self.seat(who.slot).habit;
                 habit.learn(view, who, || {
                     contest::room(scene, &list.favourites(&scene.trips), place, index)

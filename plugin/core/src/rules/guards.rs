@@ -171,9 +171,10 @@ impl Guards {
         for (posts, says) in fences::draw(view, (rule, met), spots, &ward.doubted) {
             let ahead = out.from.since(view.epoch);
             let lasts = |(slot, fence): &(Slot, Fence)| {
-                [ahead, ahead + MIN_LIFE]
-                    .into_iter()
-                    .all(|ahead| fence.contains(view.forecast(*slot, ahead)))
+                !view.players.is_relayed(*slot)
+                    && [ahead, ahead + MIN_LIFE]
+                        .into_iter()
+                        .all(|ahead| fence.contains(view.forecast(*slot, ahead)))
             };
             let clashes = |guard: &Guard| {
                 guard.is_live() && (rule.condition.diameter().is_some() || guard.names(posts[0].0))

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Server;
 use super::frame::{Frame, Step};
 use crate::ids::{Epoch, Slot};
+use crate::planner::Ask;
 use crate::policy::Method;
 use crate::protocol::{Down, Probe};
 use crate::room::Drafter;
@@ -86,9 +87,9 @@ impl Server {
     pub fn screen(&mut self, workers: &dyn Workers) {
         // After a hitch, more epochs may be open than clients keep samples for.
         let overdue = self.frames.len().saturating_sub(MAX_OPEN_EPOCHS);
-        let from = self.first_epoch_after_delivery();
-        for (index, frame) in self.frames.iter_mut().enumerate() {
-            if index >= overdue && !frame.has_heard(self.now) {
+        for index in 0..self.frames.len() {
+            let frame = &mut self.frames[index];
+            if frame.held || index >= overdue && !frame.has_heard(self.now) {
                 continue;
             }
             frame.read_silences(&mut self.players);
@@ -96,23 +97,9 @@ impl Server {
                 frame.step = Step::Settle;
                 continue;
             }
-            let view = view!(self, workers, frame);
-            for query in self.queries.each() {
-                query.screen(&view, &mut self.planner.doubts);
-            }
-            let mut asks = self.planner.plan(&view);
-            if view.policy.method == Method::Auto {
-                let drafter = Drafter {
-                    view: &view,
-                    queries: &self.queries,
-                    from,
-                };
-                for ask in asks.iter_mut().filter(|ask| ask.shrink) {
-                    ask.plan = Some(drafter.for_probe(ask.slot));
-                }
-            }
-            frame.screened = true;
-            frame.step = if asks.is_empty() || index < overdue {
+            let mut asks = self.screen_frame(index, workers);
+            self.draft(index, &mut asks, workers);
+            self.frames[index].step = if asks.is_empty() || index < overdue {
                 Step::Settle
             } else {
                 Step::Probe(asks)
@@ -122,50 +109,88 @@ impl Server {
 
     /// Queues the probes that screening calls for, and says whether there were any.
     pub fn probe(&mut self) -> bool {
+        let mut probed = false;
+        for index in 0..self.frames.len() {
+            if let Step::Probe(asks) = &mut self.frames[index].step {
+                let asks = std::mem::take(asks);
+                self.frames[index].step = Step::Listen(self.send_probes(index, asks));
+                self.frames[index].round += 1;
+                probed = true;
+            }
+        }
+        probed
+    }
+
+    /// Whom an open epoch's next round should probe.
+    pub(super) fn screen_frame(&mut self, index: usize, workers: &dyn Workers) -> Vec<Ask> {
+        self.frames[index].screened = true;
+        let frame = &self.frames[index];
+        let view = view!(self, workers, frame);
+        for query in self.queries.each() {
+            query.screen(&view, &mut self.planner.doubts);
+        }
+        self.planner.plan(&view)
+    }
+
+    fn drafter<'a>(&'a self, view: &'a View<'a>) -> Drafter<'a> {
+        Drafter {
+            view,
+            queries: &self.queries,
+            territory: &self.territory,
+            from: self.first_epoch_after_delivery(),
+        }
+    }
+
+    /// Under `auto`, gives a plan to each probe that a radius has caused.
+    pub(super) fn draft(&self, index: usize, asks: &mut [Ask], workers: &dyn Workers) {
+        let frame = &self.frames[index];
+        let view = view!(self, workers, frame);
+        if view.policy.method == Method::Auto {
+            let drafter = self.drafter(&view);
+            for ask in asks.iter_mut().filter(|ask| ask.shrink) {
+                ask.plan = Some(match frame.screened {
+                    true => drafter.for_probe(ask.slot),
+                    false => drafter.for_border(ask.slot),
+                });
+            }
+        }
+    }
+
+    /// Returns when to stop waiting for the replies.
+    pub(super) fn send_probes(&mut self, index: usize, mut asks: Vec<Ask>) -> Duration {
         let (from, oldest) = (
             self.first_epoch_after_delivery(),
             self.oldest_needed_epoch(),
         );
-        let mut probed = false;
-        for frame in &mut self.frames {
-            let Step::Probe(asks) = &mut frame.step else {
-                continue;
+        let epoch = self.frames[index].epoch;
+        for ask in &mut asks {
+            let message = match ask.plan.zip(u8::try_from(from.since(epoch)).ok()) {
+                Some((plan, lead)) => {
+                    self.players.plan(ask.slot, from, plan, oldest);
+                    self.changed.push(ask.slot);
+                    self.reported.push(ask.slot);
+                    let enough = Short::at_most(ask.enough);
+                    ask.enough = enough.get();
+                    Down::QuietProbe {
+                        epoch,
+                        enough,
+                        lead,
+                        plan,
+                    }
+                }
+                None => {
+                    ask.enough = 0.0;
+                    Down::Probe(Probe {
+                        epoch,
+                        shrink: ask.shrink,
+                    })
+                }
             };
-            frame.asked = std::mem::take(asks);
-            frame.step = Step::Listen(
-                self.now
-                    .saturating_add(self.settings.latency.saturating_mul(2)),
-            );
-            frame.round += 1;
-            let epoch = frame.epoch;
-            for ask in &mut frame.asked {
-                let message = match ask.plan.zip(u8::try_from(from.since(epoch)).ok()) {
-                    Some((plan, lead)) => {
-                        self.players.plan(ask.slot, from, plan, oldest);
-                        self.changed.push(ask.slot);
-                        self.reported.push(ask.slot);
-                        let enough = Short::at_most(ask.enough);
-                        ask.enough = enough.get();
-                        Down::QuietProbe {
-                            epoch,
-                            enough,
-                            lead,
-                            plan,
-                        }
-                    }
-                    None => {
-                        ask.enough = 0.0;
-                        Down::Probe(Probe {
-                            epoch,
-                            shrink: ask.shrink,
-                        })
-                    }
-                };
-                self.outbox.messages.push((ask.slot, message));
-            }
-            probed = true;
+            self.outbox.messages.push((ask.slot, message));
         }
-        probed
+        self.frames[index].asked = asks;
+        self.now
+            .saturating_add(self.settings.latency.saturating_mul(2))
     }
 
     /// Commits the answers of this tick and of each epoch that is ready, oldest first.
@@ -209,7 +234,7 @@ impl Server {
     /// When an open epoch stops waiting. A caller on virtual time ticks then.
     pub fn next_deadline(&self) -> Option<Duration> {
         let deadline = |frame: &Frame| match frame.step {
-            Step::Listen(until) => Some(until),
+            Step::Listen(until) if !frame.held => Some(until),
             _ => None,
         };
         self.frames.iter().filter_map(deadline).min()
@@ -272,6 +297,7 @@ impl Server {
             changed,
             step,
             screened: false,
+            held: false,
             round: 0,
             asked: Vec::new(),
         });
@@ -279,7 +305,8 @@ impl Server {
 
     /// Settles the oldest epoch, if it is ready and `wanted`.
     fn close(&mut self, workers: &dyn Workers, wanted: impl Fn(Epoch) -> bool) -> bool {
-        let ready = |frame: &mut Frame| frame.step == Step::Settle && wanted(frame.epoch);
+        let ready =
+            |frame: &mut Frame| frame.step == Step::Settle && !frame.held && wanted(frame.epoch);
         let Some(mut frame) = self.frames.pop_front_if(ready) else {
             return false;
         };
@@ -302,11 +329,7 @@ impl Server {
     /// has reported with a radius that is far too small.
     fn replan(&mut self, frame: &Frame, workers: &dyn Workers) {
         let (view, from) = (view!(self, workers, frame), self.outbox.from);
-        let drafter = Drafter {
-            view: &view,
-            queries: &self.queries,
-            from,
-        };
+        let drafter = self.drafter(&view);
         let mut addressed: Vec<Slot> = self.outbox.addressees().collect();
         addressed.sort_unstable();
         addressed.dedup();
@@ -314,6 +337,7 @@ impl Server {
         let mut plans = Vec::new();
         for (spot, slot) in frame.spots.iter().zip((0..).map(Slot)) {
             let plan = match (addressed.next_if_eq(&slot), spot.presence) {
+                _ if self.players.is_relayed(slot) => None,
                 (Some(_), Presence::Silent | Presence::Reported) => drafter.for_free(slot),
                 (None, Presence::Reported) => drafter.for_widening(slot),
                 _ => None,

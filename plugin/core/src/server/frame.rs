@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::Players;
-use crate::geometry::{distance, is_finite};
+use super::{Players, Sample};
+use crate::geometry::is_finite;
 use crate::ids::{Epoch, Slot, WorldId};
 use crate::planner::Ask;
 use crate::view::{Presence, Spot};
@@ -30,6 +30,8 @@ pub(super) struct Frame {
     pub(super) step: Step,
     /// Whether the queries have seen it, and so have read `changed`.
     pub(super) screened: bool,
+    /// Whether a cluster takes it through its rounds, and not the server.
+    pub(super) held: bool,
     /// The rounds of probes sent so far.
     pub(super) round: u8,
     /// The probes of the last round.
@@ -55,17 +57,24 @@ impl Frame {
 
     /// Whether there is no more to wait for.
     pub(super) fn has_heard(&self, now: Duration) -> bool {
+        let early = || self.round > 0 && self.has_every_reply();
+        matches!(self.step, Step::Listen(until) if now >= until || early())
+    }
+
+    pub(super) fn has_every_reply(&self) -> bool {
         let replied = |ask: &Ask| self.spots[ask.slot.index()].presence != Presence::Silent;
-        matches!(self.step, Step::Listen(until) if now >= until || self.round > 0 && self.asked.iter().all(replied))
+        self.asked.iter().all(replied)
     }
 }
 
 impl Players {
-    /// A client-owned player at `epoch`, by their region; offline if they have none.
+    /// A client-owned player at `epoch`, by their region; with none, offline or where they were last relayed.
     #[inline]
     pub(super) fn client_spot(&self, slot: Slot, epoch: Epoch, world: WorldId) -> Spot {
         let Some(region) = self.region(slot) else {
-            return Spot::default();
+            let last = self.relays.get(&slot);
+            let stale = true;
+            return last.map_or_else(Spot::default, |&last| Sample { stale, ..last }.spot(world));
         };
         let (at, plans) = (region.centre(epoch), self.plans(slot));
         let [radius, reach] = plans.bounds(region, epoch);
@@ -79,17 +88,13 @@ impl Players {
         let at = if is_finite(at) { at } else { region.at };
         // Each centre is rounded to `f32`, so later ones lie a little off the straight line.
         let rounding = 2.0 * f32::EPSILON * (at[0].abs() + at[1].abs() + at[2].abs() + reach);
-        let drift = distance(region.velocity, [0.0; 3]) as f32 * (1.0 + 4.0 * f32::EPSILON);
-        let scale = 127.0 / drift;
-        let heading = |axis: usize| (region.velocity[axis] * scale) as i8;
         Spot {
             at,
             radius,
             reach: reach + rounding,
-            drift,
             world,
             presence,
-            heading: [heading(0), heading(1), heading(2)],
+            ..Spot::moving(region.velocity)
         }
     }
 }

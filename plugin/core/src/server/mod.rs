@@ -2,6 +2,7 @@
 
 mod epochs;
 mod frame;
+mod hold;
 mod pace;
 mod players;
 mod positions;
@@ -23,12 +24,14 @@ use crate::planner::Planner;
 use crate::protocol::{Down, Kind, Notice, Up};
 use crate::query::Queries;
 use crate::settings::Settings;
+use crate::territory::Territory;
 use crate::view::Spot;
 use frame::Frame;
+pub use hold::Question;
 pub use players::{Players, Source};
 pub use relay::Sample;
 pub use settled::Settled;
-pub use transfer::{Answers, PlayerState, Subject};
+pub use transfer::{Answers, Subject};
 
 /// The server's state machine. It never waits and does no I/O. One tick is:
 ///
@@ -43,6 +46,8 @@ pub struct Server {
     pub(crate) players: Players,
     pub(crate) places: Places,
     pub(crate) queries: Queries,
+    /// Mobile regions are sized to stay in it.
+    territory: Territory,
     planner: Planner,
     outbox: Outbox,
     now: Duration,
@@ -81,6 +86,7 @@ impl Server {
             players: Players::default(),
             places: Places::default(),
             queries: Queries::default(),
+            territory: Territory::default(),
             planner: Planner::default(),
             outbox: Outbox::default(),
             now: Duration::ZERO,
@@ -102,6 +108,16 @@ impl Server {
     /// How it runs.
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+
+    /// Where it keeps its players: everywhere, unless it is one of several.
+    pub fn territory(&self) -> &Territory {
+        &self.territory
+    }
+
+    /// Changes that.
+    pub fn set_territory(&mut self, territory: Territory) {
+        self.territory = territory;
     }
 
     /// Everyone it knows.

@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+use super::Sample;
 use crate::error::Error;
 use crate::geometry::{Point, is_finite};
 use crate::ids::{Epoch, PlayerId, Slot, WorldId};
@@ -33,6 +34,8 @@ pub(super) struct Record {
     pub(super) known: bool,
     pub(super) unheard: bool,
     pub(super) missed_reply: bool,
+    /// Whether they are among the relays.
+    pub(super) relayed: bool,
     /// The low byte of an epoch, and how many reports came ahead of time during it.
     pub(super) early: (u8, u8),
     /// Whether the player has made a huge step that did not raise their speed limit.
@@ -47,6 +50,8 @@ pub struct Players {
     pub(super) regions: Vec<Option<Region>>,
     /// Under `auto`, per slot: the plans that the client has been sent, and how its regions fare.
     pub(super) guidance: Vec<(Plans, room::Record)>,
+    /// The last word on each player who is known through another server.
+    pub(super) relays: FxHashMap<Slot, Sample>,
     /// Everyone, on the tick clock.
     pub(super) spots: Vec<Spot>,
     /// Who has come, gone, or changed world or source in this tick.
@@ -128,6 +133,9 @@ impl Players {
             Source::Server => {
                 Some((self.positions[slot.index()], 0.0)).filter(|ball| is_finite(ball.0))
             }
+            Source::Client if self.is_relayed(slot) => {
+                self.relays.get(&slot).map(|last| (last.at, last.radius))
+            }
             Source::Client => self.region(slot).map(|region| {
                 (
                     region.centre(epoch),
@@ -144,9 +152,25 @@ impl Players {
     /// Whether answers that involve this player may be out of date: their client has missed a
     /// reply, or its link is in trouble.
     pub fn is_stale(&self, slot: Slot) -> bool {
+        if self.is_relayed(slot) {
+            return self.relays[&slot].stale;
+        }
         self.records.get(slot.index()).is_some_and(|record| {
             record.source == Some(Source::Client) && (record.unheard || record.missed_reply)
         })
+    }
+
+    /// Whether this client-owned player is known through another server.
+    #[inline]
+    pub fn is_relayed(&self, slot: Slot) -> bool {
+        !self.relays.is_empty() && self.records.get(slot.index()).is_some_and(|it| it.relayed)
+    }
+
+    pub(super) fn end_relay(&mut self, slot: Slot) {
+        if self.is_relayed(slot) {
+            self.records[slot.index()].relayed = false;
+            self.relays.remove(&slot);
+        }
     }
 
     /// Whether the slot holds a player.
@@ -228,6 +252,9 @@ impl Players {
     }
 
     pub(super) fn enter(&mut self, slot: Slot, source: Option<Source>, world: WorldId) {
+        if source != Some(Source::Client) {
+            self.end_relay(slot);
+        }
         let record = &mut self.records[slot.index()];
         if (record.source, record.world) != (source, world) {
             self.clients -= usize::from(record.source == Some(Source::Client));

@@ -1,108 +1,99 @@
-//! An epoch that waits for client-owned positions from other servers.
+//! Client-owned players who are known through another server.
+//!
+//! Such a player is placed anew in every epoch. They are sent no fence, since the other server's
+//! word says nothing about one.
 
-use std::time::Duration;
+use serde::{Deserialize, Serialize};
 
-use super::frame::{Frame, Step};
 use super::{Server, Source};
-use crate::geometry::Point;
+use crate::geometry::{Point, is_finite};
 use crate::ids::{Epoch, Slot};
-use crate::protocol::{Down, Probe};
-use crate::region::Region;
-use crate::view::Presence;
+use crate::protocol::Down;
+use crate::view::{Presence, Spot};
 
-const HELD: Step = Step::Listen(Duration::MAX);
-
-/// What is known of a player's position in an open epoch.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
+/// What is known of a client-owned player's position in one epoch.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sample {
     /// The centre of the ball that holds them.
     pub at: Point,
     /// Its radius.
     pub radius: f32,
-    /// Whether they are surely at the centre.
-    pub exact: bool,
+    /// How far the centre is expected to move in an epoch.
+    pub velocity: Point,
+    /// Whether their client is not heard from, so that the ball is a guess.
+    pub stale: bool,
+}
+
+impl Sample {
+    /// Whether the player is surely at the centre.
+    pub fn is_exact(&self) -> bool {
+        self.radius == 0.0 && !self.stale
+    }
+
+    pub(super) fn spot(&self, world: crate::ids::WorldId) -> Spot {
+        let presence = match self {
+            Self { stale: true, .. } => Presence::Unheard,
+            Self { radius: 0.0, .. } => Presence::Reported,
+            _ => Presence::Silent,
+        };
+        Spot {
+            at: self.at,
+            radius: self.radius,
+            reach: self.radius,
+            world,
+            presence,
+            ..Spot::moving(self.velocity)
+        }
+    }
 }
 
 impl Server {
-    fn frame(&mut self, epoch: Epoch) -> Option<&mut Frame> {
-        self.frames.iter_mut().find(|frame| frame.epoch == epoch)
-    }
-
-    /// Has the next [`detect`](Self::detect) open an epoch that is due even if there is no client.
-    pub fn keep_epochs(&mut self) {
-        self.had_clients = true;
-    }
-
-    /// Keeps the `most` newest epochs from being screened until they are released. Call it before
-    /// every [`screen`](Self::screen).
-    pub fn hold_epochs(&mut self, most: usize) {
-        let waiting = self.frames.iter_mut().rev().filter(|frame| !frame.screened);
-        for (age, frame) in waiting.enumerate() {
-            let go_on = Step::Listen(Duration::ZERO);
-            frame.step = if age < most { HELD } else { go_on };
-        }
-    }
-
-    /// The oldest open epoch and when it was sampled, if it is held.
-    pub fn held_epoch(&self) -> Option<(Epoch, Duration)> {
-        let frame = self.frames.front().filter(|frame| frame.step == HELD)?;
-        Some((frame.epoch, frame.time))
-    }
-
-    /// Lets the next `screen` take up an epoch that is held.
-    pub fn release_epoch(&mut self, epoch: Epoch) {
-        if let Some(frame) = self.frame(epoch).filter(|frame| frame.step == HELD) {
-            frame.step = Step::Listen(Duration::ZERO);
-        }
-    }
-
-    /// Where an online player is in `epoch`, or once that is settled, by their region.
+    /// Where an online, client-owned player is in `epoch`. Once that has settled, it is a guess.
     pub fn sample(&self, slot: Slot, epoch: Epoch) -> Option<Sample> {
         let Some(frame) = self.frames.iter().find(|frame| frame.epoch == epoch) else {
             let (at, radius) = self.players.ball(slot, self.epoch())?;
-            let exact = false;
-            return Some(Sample { at, radius, exact });
+            return Some(Sample {
+                at,
+                radius,
+                stale: true,
+                ..Sample::default()
+            });
         };
         let spot = frame.spots.get(slot.index())?;
-        spot.is_online().then_some(Sample {
+        spot.is_online().then(|| Sample {
             at: spot.at,
             radius: spot.radius,
-            exact: spot.radius == 0.0 && spot.presence != Presence::Unheard,
+            velocity: spot.velocity(),
+            stale: spot.presence == Presence::Unheard,
         })
     }
 
-    /// Probes a player's client unless the position in `epoch` is known, and says whether it did.
-    pub fn locate(&mut self, slot: Slot, epoch: Epoch) -> bool {
-        let spot = self.frame(epoch).and_then(|it| it.spots.get(slot.index()));
-        let silent = spot.is_some_and(|it| it.presence == Presence::Silent && it.radius > 0.0);
-        let shrink = false;
-        let probe = silent.then_some((slot, Down::Probe(Probe { epoch, shrink })));
-        self.outbox.messages.extend(probe);
-        silent
-    }
-
-    /// Places a client-owned player whose client speaks to another server. A `stale` position keeps
-    /// their answers as they are.
-    pub fn relay(&mut self, slot: Slot, epoch: Epoch, at: Point, stale: bool) {
-        if self.players.source(slot) != Some(Source::Client) {
+    /// Places a player in `epoch` by another server's word, unless their position is known already.
+    /// Until [`end_relay`](Self::end_relay), they stay online whatever their own client does.
+    pub fn relay(&mut self, slot: Slot, epoch: Epoch, sample: Sample) {
+        let usable = is_finite(sample.at) && is_finite(sample.velocity) && sample.radius >= 0.0;
+        if !usable || self.players.source(slot) != Some(Source::Client) {
             return;
         }
-        let region = Region {
-            since: epoch,
-            at,
-            ..Region::default()
-        };
-        self.set_region(slot, epoch, Some(region));
-        self.players.records[slot.index()].missed_reply = stale;
-        let world = self.players.world(slot);
-        let mut spot = self.players.client_spot(slot, epoch, world);
-        if stale {
-            spot.presence = Presence::Unheard;
+        self.players.records[slot.index()].relayed = true;
+        if self.players.relays.insert(slot, sample).is_none() {
+            self.distrust_fences(slot);
         }
-        if let Some(frame) = self.frame(epoch) {
-            frame.spots[slot.index()] = spot;
+        if let Some(frame) = self.frames.iter_mut().find(|frame| frame.epoch == epoch) {
+            let spot = &mut frame.spots[slot.index()];
+            let world = self.players.world(slot);
+            if spot.presence != Presence::Reported || spot.world != world {
+                *spot = sample.spot(world);
+            }
             frame.changed.push(slot);
+        }
+    }
+
+    /// Leaves a player to their own client again. If it has no region here, they go offline.
+    pub fn end_relay(&mut self, slot: Slot) {
+        self.players.end_relay(slot);
+        if self.players.region(slot).is_none() {
+            self.vanish(slot, Epoch(0));
         }
     }
 

@@ -67,6 +67,9 @@ impl Server {
         if std::mem::replace(&mut record.unheard, unheard) == unheard {
             return;
         }
+        if record.relayed {
+            return;
+        }
         let [from, to] = if unheard {
             [Presence::Silent, Presence::Unheard]
         } else {
@@ -93,11 +96,14 @@ impl Server {
             self.players.unplan(slot);
             self.outbox.resend(slot);
             self.fresh.push(slot);
-            let from = self.first_epoch_after_delivery();
-            self.queries
-                .each()
-                .into_iter()
-                .for_each(|query| query.reset(slot, from));
+            self.distrust_fences(slot);
+        }
+    }
+
+    pub(super) fn distrust_fences(&mut self, slot: Slot) {
+        let from = self.first_epoch_after_delivery();
+        for query in self.queries.each() {
+            query.reset(slot, from);
         }
     }
 
@@ -166,7 +172,7 @@ impl Server {
             self.reported.push(slot);
         }
         let record = self.players.records[slot.index()];
-        if record.source != Some(Source::Client) {
+        if record.source != Some(Source::Client) || record.relayed && region.is_none() {
             return;
         }
         if region.is_none() {
@@ -176,7 +182,8 @@ impl Server {
         for frame in self.frames.iter_mut().filter(|frame| frame.epoch >= epoch) {
             let spot = &mut frame.spots[slot.index()];
             // A player who joins an epoch that has been screened waits for the next.
-            if spot.is_client() || !frame.screened {
+            let known = record.relayed && spot.presence == Presence::Reported;
+            if (spot.is_client() || !frame.screened) && !known {
                 let world = if spot.is_online() {
                     spot.world
                 } else {

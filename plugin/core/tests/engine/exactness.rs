@@ -231,27 +231,3 @@ fn a_client_that_does_not_reply_delays_only_its_own_answers() {
     game.epoch();
     assert!(game.near_at(2).is_empty() && !game.server.players().is_stale(Slot(1)));
 }
-
-#[test]
-fn a_player_keeps_their_region_on_another_server() {
-    let [mut old, mut new] = [0, 0].map(|_| Game::new(Policy::default(), 0, 2));
-    old.players[1].at = [30.0, 0.0, 0.0];
-    for game in [&mut old, &mut new] {
-        game.ally(0, 1, 100.0);
-    }
-    new.players
-        .iter_mut()
-        .for_each(|player| player.source = None);
-    (0..3).for_each(|_| [&mut old, &mut new].into_iter().for_each(Game::epoch));
-    for slot in [Slot(0), Slot(1)] {
-        assert_eq!(
-            new.server.import(&old.server.export(slot).unwrap()),
-            Ok(slot)
-        );
-        assert_eq!(new.server.players().world(slot), WorldId(0));
-    }
-    (new.clients, new.players) = (old.clients, old.players);
-    new.epoch();
-    assert_eq!(new.near_at(3), [[0, 1]].into());
-    assert_eq!(new.server.tally(vicinity_core::protocol::Kind::Update), 0);
-}
