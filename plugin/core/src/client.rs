@@ -1,6 +1,6 @@
 //! The client's half: it keeps its own position, and speaks only when it must.
 
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use crate::fence::{Fence, FenceKey};
 use crate::geometry::{Point, is_finite};
@@ -24,6 +24,8 @@ pub struct Client {
     fences: Vec<(FenceKey, Fence)>,
     /// Messages about an epoch that has not been sampled yet.
     early: Vec<Early>,
+    /// Whether the server has yet to hear of the region.
+    owes_report: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -81,6 +83,39 @@ impl Client {
             auto: (terms.policy.method == Method::Auto).then(auto),
             fences: Vec::new(),
             early: Vec::new(),
+            owes_report: false,
+        }
+    }
+
+    /// The client for a session with another server, which calls the last sample's epoch `epoch`. It
+    /// keeps its mobile region and what it has learned, and reports at its next sample.
+    pub(crate) fn carried_over(mut self, terms: Terms, epoch: Option<Epoch>) -> Self {
+        let same_policy = terms.policy == self.terms.policy;
+        let Some((last, epoch)) = self.samples.pop().zip(epoch).filter(|_| same_policy) else {
+            return Self::new(terms);
+        };
+        self.region = Region {
+            since: epoch,
+            at: self.region.centre(last.epoch),
+            radius: self.radius(last.epoch),
+            fade: self.region.fade.map(|fade| fade.max(FADED)),
+            ..self.region
+        };
+        if let Some(auto) = &mut self.auto {
+            auto.habit.renumber(epoch);
+            auto.plans = Plans::default();
+        }
+        Self {
+            terms,
+            samples: smallvec![Sample {
+                epoch,
+                at: last.at,
+                reported: true
+            }],
+            fences: Vec::new(),
+            early: Vec::new(),
+            owes_report: true,
+            ..self
         }
     }
 
@@ -150,6 +185,11 @@ impl Client {
         }
         if let Some(auto) = &mut self.auto {
             auto.habit.watch(epoch, at);
+        }
+        if std::mem::take(&mut self.owes_report) {
+            return self
+                .check()
+                .or_else(|| self.report(Cause::Other).map(Up::Update));
         }
         self.check().or_else(|| self.answer(waiting?))
     }

@@ -54,6 +54,8 @@ pub enum Up {
     },
     /// From this epoch on, the client has no player.
     Gone(Epoch),
+    /// The client comes from another server, and still holds that one's answers.
+    Followed,
 }
 
 impl Up {
@@ -62,7 +64,7 @@ impl Up {
         match self {
             Self::Update(_) | Self::Poll { .. } => Kind::Update,
             Self::Reply(_) | Self::LateReply { .. } => Kind::Reply,
-            Self::Gone(_) => Kind::Link,
+            Self::Gone(_) | Self::Followed => Kind::Link,
         }
     }
 
@@ -73,7 +75,7 @@ impl Up {
                 Some((region.since, region.at))
             }
             Self::Poll { epoch, at } => Some((epoch, at)),
-            Self::Gone(_) => None,
+            Self::Gone(_) | Self::Followed => None,
         }
     }
 }
@@ -110,6 +112,14 @@ pub enum Down {
 }
 
 impl Down {
+    pub(crate) fn cleared(epoch: Epoch) -> Self {
+        Self::Notify {
+            epoch,
+            notice: Notice::Cleared,
+            regions: None,
+        }
+    }
+
     /// How it is counted.
     pub fn kind(&self) -> Kind {
         match self {
@@ -156,4 +166,6 @@ pub enum Notice {
     Rule(crate::rules::RuleNotice),
     /// The client's player has left the game, or has passed to the server: every answer has ended.
     Cleared,
+    /// For a client that has followed its player: no answer holds but those of this session.
+    Retold,
 }

@@ -26,6 +26,8 @@ pub struct Answers {
     zones: BTreeMap<ZoneId, Visit>,
     /// The newest epoch that the client knows of.
     epoch: Epoch,
+    /// After a move to another server: the answers that it has not repeated yet.
+    unconfirmed: Option<Box<Self>>,
 }
 
 impl Answers {
@@ -65,6 +67,16 @@ impl Answers {
     /// The zones that the player is in.
     pub fn zones(&self) -> impl Iterator<Item = ZoneId> + '_ {
         self.zones.keys().copied()
+    }
+
+    /// Keeps the answers only until the next server has had its say.
+    pub(super) fn doubt(&mut self) {
+        (self.lookout, self.unconfirmed) = (Lookout::default(), None);
+        self.unconfirmed = Some(Box::new(self.clone()));
+    }
+
+    pub(super) fn is_in_doubt(&self) -> bool {
+        self.unconfirmed.is_some()
     }
 
     pub(super) fn edit<'a>(
@@ -127,6 +139,11 @@ impl Editor<'_> {
             Notice::Rule(RuleNotice::Fails(rule)) => self.rule(rule, false, epoch),
             Notice::Rule(RuleNotice::Zone(zone, visit)) => self.zone(zone, visit, epoch),
             Notice::Cleared => self.end_all(),
+            Notice::Retold => {
+                if let Some(old) = self.held.unconfirmed.take() {
+                    self.end(&old, epoch);
+                }
+            }
             _ => {}
         }
     }
@@ -137,21 +154,32 @@ impl Editor<'_> {
     }
 
     pub(super) fn end_all(&mut self) {
-        self.held.lookout = Lookout::default();
-        let old = self.held.clone();
+        (self.held.lookout, self.held.unconfirmed) = (Lookout::default(), None);
+        self.end(&self.held.clone(), self.held.epoch);
+    }
+
+    fn end(&mut self, old: &Answers, epoch: Epoch) {
         old.near_allies()
-            .for_each(|ally| self.ally(ally, false, old.epoch));
+            .for_each(|ally| self.ally(ally, false, epoch));
         for &(sense, target) in old.seen.keys() {
-            self.sight(Sense(sense), target, SightEvent::Unseen, old.epoch);
+            self.sight(Sense(sense), target, SightEvent::Unseen, epoch);
         }
-        self.meet(None, old.epoch);
+        if old.meeting_point.is_some() {
+            self.meet(None, epoch);
+        }
         old.holding_rules()
-            .for_each(|rule| self.rule(rule, false, old.epoch));
+            .for_each(|rule| self.rule(rule, false, epoch));
         old.zones()
-            .for_each(|zone| self.zone(zone, Visit::Left, old.epoch));
+            .for_each(|zone| self.zone(zone, Visit::Left, epoch));
+    }
+
+    /// Takes an answer off the unconfirmed ones, and returns what it was.
+    fn confirm<T>(&mut self, take: impl FnOnce(&mut Answers) -> Option<T>) -> Option<T> {
+        take(self.held.unconfirmed.as_deref_mut()?)
     }
 
     fn ally(&mut self, ally: PlayerId, near: bool, epoch: Epoch) {
+        self.confirm(|old| old.allies.take(&ally));
         if toggle(&mut self.held.allies, ally, near) {
             let link = self.link;
             self.alert(AllyAlert {
@@ -193,6 +221,7 @@ impl Editor<'_> {
             epoch,
         };
         let known = self.held.seen.contains_key(&key);
+        self.confirm(|old| old.seen.remove(&key));
         if change == SightEvent::Unseen {
             self.held.seen.remove(&key);
             return self.alerts.extend(known.then(|| alert(change).into()));
@@ -201,13 +230,15 @@ impl Editor<'_> {
         // A band may come before a cooperative client has worked out that it sees the target.
         self.alerts
             .extend((!known).then(|| alert(SightEvent::Seen).into()));
-        if let SightEvent::InBand(new) = change {
-            *band = new;
+        if let SightEvent::InBand(new) = change
+            && !(std::mem::replace(band, new) == new && known && self.held.is_in_doubt())
+        {
             self.alert(alert(change));
         }
     }
 
     fn meet(&mut self, place: Option<MeetingPoint>, epoch: Epoch) {
+        self.confirm(|old| old.meeting_point.take());
         if std::mem::replace(&mut self.held.meeting_point, place) != place {
             let link = self.link;
             self.alert(MeetingAlert { link, place, epoch });
@@ -215,6 +246,7 @@ impl Editor<'_> {
     }
 
     fn rule(&mut self, rule: RuleId, holds: bool, epoch: Epoch) {
+        self.confirm(|old| old.rules.take(&rule));
         if toggle(&mut self.held.rules, rule, holds) {
             let link = self.link;
             self.alert(RuleAlert {
@@ -227,6 +259,11 @@ impl Editor<'_> {
     }
 
     fn zone(&mut self, zone: ZoneId, visit: Visit, epoch: Epoch) {
+        // A new server tells of the entry again before it tells of the dwelling.
+        let before = self.confirm(|old| old.zones.remove(&zone));
+        if (before, visit) == (Some(Visit::Dwelt), Visit::Entered) {
+            return;
+        }
         let last = match visit {
             Visit::Left => self.held.zones.remove(&zone),
             _ => self.held.zones.insert(zone, visit),

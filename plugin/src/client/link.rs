@@ -86,6 +86,17 @@ impl ClientLink {
         self.connection.reconnect(self.now, &mut self.post);
     }
 
+    /// Starts a session with another shard of the same cluster. Call it when the transport has
+    /// followed the player there. The mobile region and the answers carry over, and only what has
+    /// changed meanwhile raises an alert.
+    pub fn follow(&mut self) {
+        self.inbox.clear();
+        self.post.outbox.clear();
+        if self.connection.follow(self.now, &mut self.post) {
+            self.answers.doubt();
+        }
+    }
+
     /// Says goodbye, and stays silent until [`reconnect`](Self::reconnect). Call it too when the
     /// transport has closed.
     pub fn leave(&mut self) {
@@ -100,7 +111,7 @@ impl ClientLink {
     /// Whether the answers may be out of date: there is no session, a message is missing, or the
     /// server has stopped answering.
     pub fn is_stale(&self) -> bool {
-        self.connection.is_stale(self.now)
+        self.connection.is_stale(self.now) || self.answers.is_in_doubt()
     }
 
     /// The server's epoch, by this client's clock.

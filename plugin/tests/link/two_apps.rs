@@ -210,6 +210,42 @@ fn every_kind_of_answer_reaches_the_client_and_survives_a_reconnect() {
 }
 
 #[test]
+fn a_client_follows_its_player_with_its_region_and_answers() {
+    let [mut pair, mut next] = [(); 2].map(|()| Pair::new(LinkSettings::default()));
+    for (pair, radius) in [(&mut pair, 20.0), (&mut next, 1.0)] {
+        let world = pair.server.world_mut();
+        world.entity_mut(pair.player).insert(Sight::new(radius));
+    }
+    // The other server has been running for longer, and its Ana is short-sighted.
+    let mut time = next.server.world_mut().resource_mut::<Time>();
+    time.advance_by(Duration::from_secs(500));
+    for step in 0..6 {
+        pair.walk_to(93.0 + 0.25 * step as f32);
+        pair.play(1);
+    }
+    assert!(pair.answers().is_near(GUARD) && pair.answers().sees(GUARD));
+
+    std::mem::swap(&mut pair.server, &mut next.server);
+    pair.flying.iter_mut().flatten().for_each(Vec::clear);
+    pair.link().follow();
+    assert!(pair.link().is_stale() && pair.answers().sees(GUARD));
+    pair.walk_to(94.5);
+    assert_eq!(pair.play(1), ["connected"]);
+    let server = &pair.server.world().resource::<Engine>().server;
+    let slot = server.players().slot(ANA.into()).unwrap();
+    assert!(server.players().region(slot).unwrap().velocity[0] > 0.1);
+    assert_eq!(pair.play(3), ["Unseen"]);
+    assert!(pair.answers().is_near(GUARD) && !pair.link().is_stale());
+
+    // A server that does not have the player ends every answer.
+    next.server.world_mut().despawn(next.player);
+    std::mem::swap(&mut pair.server, &mut next.server);
+    pair.link().follow();
+    assert_eq!(pair.play(3), ["connected", "near false"]);
+    assert!(!pair.link().is_stale());
+}
+
+#[test]
 fn a_cooperative_client_works_out_what_it_sees() {
     let mut pair = Pair::new(LinkSettings::default());
     pair.server

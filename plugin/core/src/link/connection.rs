@@ -71,6 +71,8 @@ struct Session {
     promised: bool,
     /// The epoch of the last update, and the share of recent ones that came in a row.
     streak: (Epoch, f32),
+    /// The client that is moving here from another server.
+    moving: Option<Client>,
 }
 
 impl Connection {
@@ -92,6 +94,7 @@ impl Connection {
                 heard: Duration::ZERO,
                 promised: false,
                 streak: (Epoch(0), 0.0),
+                moving: None,
             }),
         }
     }
@@ -245,6 +248,15 @@ impl Connection {
         self.end(now, Reason::Restarted, out);
     }
 
+    /// Starts a session with another server of the same world. The mobile region carries over, and
+    /// the answers stand until [`Notice::Retold`]. Says whether there was a session to carry on.
+    pub fn follow(&mut self, now: Duration, out: &mut impl Output) -> bool {
+        let moving = self.client.take().or(self.session.moving.take());
+        self.end(now, Reason::Restarted, out);
+        self.session.moving = moving;
+        self.session.moving.is_some()
+    }
+
     /// Says goodbye, and stays silent until [`reconnect`](Self::reconnect).
     pub fn leave(&mut self, now: Duration, out: &mut impl Output) {
         let (tag, reason) = (self.session.sequence.tag, Reason::Left);
@@ -258,12 +270,23 @@ impl Connection {
         session.clock = Clock::new(epoch, welcome.asked.get(), welcome.now.get(), now);
         (session.pace, session.axes, session.asks) = (welcome.pace, welcome.axes, 0);
         session.plan_sync(now);
-        self.client = Some(Client::new(welcome.terms));
         out.tell(ClientEvent::Connected);
+        let Some(moving) = session.moving.take() else {
+            self.client = Some(Client::new(welcome.terms));
+            return;
+        };
+        // Counting the last sample as the last epoch's makes the client report at once.
+        let last = session
+            .clock
+            .epoch(now)
+            .and_then(|now| now.0.checked_sub(1));
+        self.client = Some(moving.carried_over(welcome.terms, last.map(Epoch)));
+        self.send(now, Up::Followed, Haste::Urgent, false, out);
     }
 
     fn end(&mut self, now: Duration, reason: Reason, out: &mut impl Output) {
-        if self.client.take().is_some() || matches!(reason, Reason::Version(_)) {
+        let client = self.client.take().or(self.session.moving.take());
+        if client.is_some() || matches!(reason, Reason::Version(_)) {
             out.tell(ClientEvent::Closed(reason));
         }
         let session = &mut *self.session;

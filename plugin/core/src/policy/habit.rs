@@ -98,6 +98,12 @@ impl Habit {
         }
     }
 
+    /// Calls the epoch of the last sample `epoch` from now on.
+    pub(crate) fn renumber(&mut self, epoch: Epoch) {
+        self.polls_until = epoch.after(self.polls_until.since(self.last.0));
+        self.last.0 = epoch;
+    }
+
     /// Takes in the next sample.
     #[inline]
     pub(crate) fn watch(&mut self, epoch: Epoch, at: Point) {

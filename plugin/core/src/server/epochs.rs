@@ -7,7 +7,7 @@ use super::frame::{Frame, Step};
 use crate::ids::{Epoch, Slot};
 use crate::planner::Ask;
 use crate::policy::Method;
-use crate::protocol::{Down, Probe};
+use crate::protocol::{Down, Notice, Probe};
 use crate::room::Drafter;
 use crate::settings::MAX_OPEN_EPOCHS;
 use crate::view::{Clock, Presence, Spot, View};
@@ -316,6 +316,9 @@ impl Server {
         for query in self.queries.each() {
             query.settle(&view, &mut self.outbox);
             query.publish(&view, &mut self.outbox);
+        }
+        for (slot, _) in self.followers.extract_if(.., |held| held.1 < frame.epoch) {
+            self.outbox.notify(&view, slot, Notice::Retold);
         }
         if self.settings.policy.method == Method::Auto {
             self.replan(&frame, workers);

@@ -21,7 +21,7 @@ use crate::ids::{Epoch, PlayerId, Slot, WorldId};
 use crate::meeting::Places;
 use crate::outbox::Outbox;
 use crate::planner::Planner;
-use crate::protocol::{Down, Kind, Notice, Up};
+use crate::protocol::{Down, Kind, Up};
 use crate::query::Queries;
 use crate::settings::Settings;
 use crate::territory::Territory;
@@ -67,6 +67,8 @@ pub struct Server {
     reported: Vec<Slot>,
     /// Whose client has started afresh in this tick.
     fresh: Vec<Slot>,
+    /// Whose client is to hear that it has been told everything, once a later epoch settles.
+    followers: Vec<(Slot, Epoch)>,
     /// Removed players, with the first epoch whose frame shows them gone.
     leaving: VecDeque<(Slot, Epoch)>,
     /// How many of those both clocks are done with.
@@ -98,6 +100,7 @@ impl Server {
             early: Vec::new(),
             reported: Vec::new(),
             fresh: Vec::new(),
+            followers: Vec::new(),
             leaving: VecDeque::new(),
             left: 0,
             tally: [0; 6],
@@ -183,17 +186,10 @@ impl Server {
             self.vanish(slot, Epoch(0));
         }
         match [self.players.source(slot), source].map(|source| source == Some(Source::Client)) {
-            [true, false] => {
-                let (epoch, notice) = (self.epoch(), Notice::Cleared);
-                self.outbox.messages.push((
-                    slot,
-                    Down::Notify {
-                        epoch,
-                        notice,
-                        regions: None,
-                    },
-                ));
-            }
+            [true, false] => self
+                .outbox
+                .messages
+                .push((slot, Down::cleared(self.epoch()))),
             [false, true] => self.fresh.push(slot),
             _ => {}
         }

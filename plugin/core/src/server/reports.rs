@@ -35,6 +35,10 @@ impl Server {
                 }),
             ),
             Up::Gone(epoch) => (epoch, None),
+            Up::Followed => {
+                self.followers.push((slot, self.epoch()));
+                return Ok(());
+            }
         };
         region.iter().try_for_each(|region| self.check(region))?;
         if self.epoch.is_none_or(|newest| epoch > newest) {
@@ -90,6 +94,7 @@ impl Server {
     pub fn reset_client(&mut self, slot: Slot) {
         if self.players.contains(slot) {
             self.early.retain(|&(held, _)| held != slot);
+            self.followers.retain(|&(held, _)| held != slot);
             self.set_region(slot, Epoch(0), None);
             let record = &mut self.players.records[slot.index()];
             (record.unheard, record.missed_reply) = (false, false);

@@ -53,6 +53,9 @@ fn messages_keep_their_bytes() {
         "03 07 02 0000803f 00000040 00008040",
     );
     golden(Up::Gone(Epoch(300)), "04 fb2c01");
+    golden(Up::Followed, "05");
+    golden(Notice::Cleared, "05");
+    golden(Notice::Retold, "06");
     golden(
         Down::Probe(Probe {
             epoch,

@@ -9,7 +9,7 @@ use crate::link::Limits;
 use crate::link::frame::{Haste, Reason};
 use crate::link::sequence::Sequence;
 use crate::protocol::{Down, Kind, Probe, Up};
-use crate::server::Server;
+use crate::server::{Server, Source};
 
 /// A report that is more epochs ahead than this comes from a clock that must be set again.
 const MAX_LEAD: u64 = 2;
@@ -37,6 +37,8 @@ pub(super) struct Peer {
     pub(super) placed: bool,
     /// Whether the player has been removed. Their next self may get the same slot.
     pub(super) orphaned: bool,
+    /// Whether the client has said in this session that it comes from another server.
+    pub(super) followed: bool,
     /// What the server was last told.
     pub(super) unheard: bool,
     pub(super) timed_out: bool,
@@ -62,6 +64,7 @@ impl Peer {
             promise: None,
             placed: false,
             orphaned: false,
+            followed: false,
             unheard: false,
             timed_out: false,
             dropped: false,
@@ -153,6 +156,9 @@ impl Peer {
         {
             self.adopt(slot, server, desk);
         }
+        if message == Up::Followed {
+            return self.take_follower(server, desk);
+        }
         let sample = message.sample();
         self.placed = sample.is_some() || self.placed && message.kind() != Kind::Link;
 
@@ -176,6 +182,17 @@ impl Peer {
             self.accuse(offence, desk);
         }
         desk.timers.set(self.index, Some(server.now()));
+    }
+
+    fn take_follower(&mut self, server: &mut Server, desk: &mut Desk) {
+        if std::mem::replace(&mut self.followed, true) {
+            return;
+        }
+        let playing = |&slot: &Slot| server.players().source(slot) == Some(Source::Client);
+        match self.live_slot(server).filter(playing) {
+            Some(slot) => drop(server.receive(slot, Up::Followed)),
+            None => self.send(Down::cleared(server.epoch()), server, desk),
+        }
     }
 
     /// The guards' turn, once in each epoch.

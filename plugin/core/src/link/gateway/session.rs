@@ -209,7 +209,7 @@ impl Peer {
         }
         self.live_slot(server)
             .inspect(|&slot| server.reset_client(slot));
-        (self.state, self.orphaned) = (State::Closed(reason), false);
+        (self.state, self.orphaned, self.followed) = (State::Closed(reason), false, false);
         // The client may have heard the server until now, so its own timeout starts no earlier.
         self.heard = server.now();
         self.sequence = Sequence::new(self.sequence.tag);
