@@ -3,7 +3,6 @@
 use bevy_math::Vec3;
 use bevy_reflect::Reflect;
 use serde::{Deserialize, Serialize};
-use vicinity_core::geometry::Point;
 
 /// The axes along which distances are measured.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Reflect, Serialize, Deserialize)]
@@ -18,9 +17,9 @@ pub enum Axes {
 }
 
 impl Axes {
-    /// A position as the engine holds it: the axes that count come first, and any other is 0.
+    /// A position as distances see it: the axes that count come first, and any other is 0.
     #[inline]
-    pub fn project(self, at: Vec3) -> Point {
+    pub fn project(self, at: Vec3) -> [f32; 3] {
         match self {
             Self::Xy => [at.x, at.y, 0.0],
             Self::Xz => [at.x, at.z, 0.0],
@@ -30,7 +29,7 @@ impl Axes {
 
     /// The inverse of [`project`](Self::project), with 0 on an axis that does not count.
     #[inline]
-    pub fn lift(self, [x, y, z]: Point) -> Vec3 {
+    pub fn lift(self, [x, y, z]: [f32; 3]) -> Vec3 {
         if self == Self::Xz {
             Vec3::new(x, z, y)
         } else {

@@ -77,12 +77,21 @@ pub use axes::Axes;
 pub use diagnostics::VicinityDiagnosticsPlugin;
 pub use engine::{Engine, Rejected, Vicinity};
 pub use groups::{GuildMembers, InGuild, MemberOf, Members, OnTeam, TeamMembers};
-pub use meeting::*;
+pub use meeting::{
+    Faction, MeetingPointChanged, Objective, Party, Place, PlaceId, SafeRegionKind, TravelSpeed,
+    Trip,
+};
 pub use players::{ClientOwned, InWorld, PlayerId, Tracked};
 pub use plugin::VicinityPlugin;
 pub use regions::{MobileRegion, SafeRegion};
-pub use rules::*;
-pub use sight::*;
+pub use rules::{
+    Area, Centre, Condition, Footprint, Group, Outline, Rule, RuleFails, RuleHolds, RuleId,
+    RuleSettings, Screening, Visit, Zone, ZoneDwelt, ZoneEntered, ZoneId, ZoneLeft,
+};
+pub use sight::{
+    CooperativeSight, InBand, Seen, SeenFrom, Sense, Sensed, Senses, Sight, SightEvent,
+    SightLayers, Stationary, Unseen, Unsensed,
+};
 pub use stages::{Exchange, VicinitySystems};
 pub use vicinity_core::error::Error;
 pub use vicinity_core::ids::Epoch;

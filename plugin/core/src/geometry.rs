@@ -33,6 +33,13 @@ pub fn is_finite(point: Point) -> bool {
 /// doubt look like an answer.
 pub const ROUNDING: f64 = 1e-12;
 
+/// The largest `f32` that is surely no more than `length`, and 0 or more.
+#[inline]
+pub(crate) fn round_down(length: f64) -> f32 {
+    let rounded = if length > 0.0 { length as f32 } else { 0.0 };
+    f32::from_bits(rounded.to_bits().saturating_sub(1))
+}
+
 /// What two regions say about the distance between their players.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Comparison {

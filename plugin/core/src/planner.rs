@@ -6,6 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use crate::geometry::round_down;
 use crate::ids::Slot;
 use crate::policy::{Method, Plan};
 use crate::view::{Presence, View};
@@ -93,10 +94,6 @@ impl Doubts {
             plan: None,
         });
     }
-}
-
-fn round_down(length: f64) -> f32 {
-    (length as f32).next_down().max(0.0)
 }
 
 /// The planner's notes on one player, within one round.

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bevy_ecs::entity::Entity;
+use bevy_math::Vec3;
 use vicinity_core::ids;
 use vicinity_core::meeting::MeetingNotice;
 use vicinity_core::protocol::Notice;
@@ -10,7 +11,7 @@ use vicinity_core::rules::RuleNotice;
 use vicinity_core::sight::{Lookout, SightNotice};
 
 use super::{Alert, AllyAlert, MeetingAlert, MeetingPoint, RuleAlert, SightAlert, ZoneAlert};
-use crate::{Axes, Epoch, PlayerId, RuleId, Sense, SightEvent, Visit, ZoneId};
+use crate::{Axes, Epoch, PlaceId, PlayerId, RuleId, Sense, SightEvent, Visit, ZoneId};
 
 /// What one client has been told. An observer of an alert finds it here already. Every list is in
 /// ascending order.
@@ -28,6 +29,7 @@ pub struct Answers {
     epoch: Epoch,
     /// After a move to another server: the answers that it has not repeated yet.
     unconfirmed: Option<Box<Self>>,
+    axes: Axes,
 }
 
 impl Answers {
@@ -52,6 +54,13 @@ impl Answers {
     /// Whether the player's [`Sight`](crate::Sight) sees this one.
     pub fn sees(&self, target: PlayerId) -> bool {
         self.seen.contains_key(&(Sense::SIGHT.0, target))
+    }
+
+    /// Under [`CooperativeSight`](crate::CooperativeSight), where a player in or near sight is
+    /// expected in the current epoch, with 0 on an axis that the server does not measure.
+    pub fn position(&self, target: PlayerId) -> Option<Vec3> {
+        let at = self.lookout.position(target.into(), self.epoch)?;
+        Some(self.axes.lift(at))
     }
 
     /// Where the player's party meets.
@@ -85,10 +94,10 @@ impl Answers {
         axes: Axes,
         alerts: &'a mut Vec<Alert>,
     ) -> Editor<'a> {
+        self.axes = axes;
         Editor {
             held: self,
             link,
-            axes,
             alerts,
         }
     }
@@ -98,7 +107,6 @@ impl Answers {
 pub(super) struct Editor<'a> {
     held: &'a mut Answers,
     link: Entity,
-    axes: Axes,
     alerts: &'a mut Vec<Alert>,
 }
 
@@ -131,7 +139,7 @@ impl Editor<'_> {
                 });
             }
             Notice::Meeting(MeetingNotice::At { place, at }) => {
-                let (id, at) = (place.into(), self.axes.lift(at));
+                let (id, at) = (PlaceId(place.0), self.held.axes.lift(at));
                 self.meet(Some(MeetingPoint { id, at }), epoch);
             }
             Notice::Meeting(MeetingNotice::Nowhere) => self.meet(None, epoch),

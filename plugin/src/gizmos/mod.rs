@@ -210,18 +210,22 @@ fn draw_areas(
     let (style, vicinity) = (pen.style(), &scene.vicinity);
     let zones = zones.iter().filter_map(|(entity, zone)| {
         let occupied = vicinity.occupants(entity).next().is_some();
-        Some((entity, &zone.area, style.zones?, occupied))
+        let world = (!zone.every_world).then(|| scene.world(entity).unwrap_or_default());
+        Some((world, &zone.area, style.zones?, occupied))
     });
     let rules = rules.iter().filter_map(|(entity, rule)| {
         Some((
-            entity,
+            scene.world(entity),
             rule.condition.area()?,
             style.rules?,
             vicinity.holds(entity),
         ))
     });
-    for (entity, area, colour, active) in zones.chain(rules) {
-        if !style.shows(scene.world(area.anchor().unwrap_or(entity))) {
+    for (world, area, colour, active) in zones.chain(rules) {
+        let followed = area
+            .anchor()
+            .map(|anchor| scene.world(anchor).unwrap_or_default());
+        if !style.shows(followed.or(world)) {
             continue;
         }
         let colour = if active { colour } else { faint(colour) };

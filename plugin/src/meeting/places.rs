@@ -68,12 +68,6 @@ impl Place {
 #[reflect(Component)]
 pub struct PlaceId(pub u64);
 
-impl From<meeting::PlaceId> for PlaceId {
-    fn from(id: meeting::PlaceId) -> Self {
-        Self(id.0)
-    }
-}
-
 /// The engine's id for each open place.
 #[derive(Resource, Default)]
 pub(crate) struct PlaceIds {

@@ -10,7 +10,7 @@ use bevy_app::App;
 use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::InternedScheduleLabel;
 use vicinity_core::rules::{self as core, RuleChange, ZoneChange};
-pub use vicinity_core::rules::{RuleId, RuleNotice, Screening, Visit, ZoneId};
+pub use vicinity_core::rules::{RuleId, Screening, Visit, ZoneId};
 
 use crate::engine::Engine;
 use crate::groups::Members;

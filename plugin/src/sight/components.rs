@@ -207,8 +207,8 @@ impl SeenFrom {
 #[reflect(Component)]
 pub struct Stationary;
 
-/// This player's client works out its own [`Sight`], with a [`Lookout`](super::Lookout), from the
-/// courses of the players around it.
+/// This player's client works out its own [`Sight`] from the courses of the players around it,
+/// and so knows their [positions](crate::client::Answers::position).
 ///
 /// **It reveals players outside the radius**: the client is sent the position and velocity of
 /// everyone on its layers out to 1.35 times the radius and margin, so a modified client can show

@@ -14,7 +14,7 @@ pub use self::answers::{InBand, Seen, Sensed, Unseen, Unsensed};
 pub use self::components::{
     CooperativeSight, SeenFrom, Sense, Senses, Sight, SightLayers, Stationary,
 };
-pub use vicinity_core::sight::{Lookout, SightEvent, SightNotice};
+pub use vicinity_core::sight::SightEvent;
 
 use crate::engine::Engine;
 use crate::players::{ClientOwned, PlayerId, Tracked};

@@ -256,6 +256,8 @@ fn a_cooperative_client_works_out_what_it_sees() {
         pair.walk_to(x);
         pair.play(5);
         assert_eq!(pair.answers().sees(GUARD), seen);
+        let guard = pair.answers().position(GUARD).map(|at| at.x);
+        assert_eq!(guard, seen.then_some(100.0));
     }
 }
 

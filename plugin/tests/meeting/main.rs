@@ -271,3 +271,20 @@ fn clients_are_told_and_keep_their_safe_regions() {
         );
     }
 }
+
+#[test]
+fn a_place_that_closes_between_epochs_is_nobodys_trip() {
+    let epoch = std::time::Duration::from_secs(1);
+    let mut server = TestServer::new(VicinityPlugin::default().with_timing(epoch, epoch / 10));
+    let ana = server.join(Vec3::X);
+    let world = server.world_mut();
+    let party = world.spawn(Party::default()).id();
+    world.entity_mut(ana).insert(MemberOf(party));
+    let inn = world.spawn((Place::default(), at(0.0))).id();
+    server.step();
+    assert!(server.ask(|vicinity| vicinity.trip(ana)).is_some());
+    server.world_mut().despawn(inn);
+    server.update();
+    let answers = server.ask(|vicinity| (vicinity.meeting_point(party), vicinity.trip(ana)));
+    assert_eq!(answers, (None, None));
+}

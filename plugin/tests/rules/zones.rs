@@ -163,3 +163,19 @@ fn many_zones_match_brute_force() {
         check(state.get(game.0.world()).unwrap(), &players, &zones);
     }
 }
+
+#[test]
+fn fixed_zones_added_one_by_one_among_many_that_follow_are_all_found() {
+    let mut game = Game::new(Axes::Xy);
+    let [a, bearer] = game.players([0.0, 1e6]);
+    for _ in 0..64 {
+        game.spawn(Zone::new(Area::circle(bearer, 1.0)));
+    }
+    let others = [100.0, -100.0, 101.0, -101.0].map(|y| Vec3::Y * y);
+    for centre in others.into_iter().chain([Vec3::X * 80.0]) {
+        game.spawn(Zone::new(Area::circle(centre, 1.0)));
+        assert_eq!(game.tick(), []);
+    }
+    game.put(a, Vec3::X * 80.0);
+    assert_eq!(game.tick(), [Entered(a)]);
+}

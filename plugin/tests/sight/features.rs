@@ -137,3 +137,17 @@ fn the_last_sight_can_go_and_come_back() {
         [(c, true)]
     );
 }
+
+#[test]
+fn a_range_that_loses_its_bands_puts_everyone_in_band_0() {
+    let mut scene = Scene::new(Sight::new(10.0).with_bands([2.0]));
+    let [_, far] = [1.0, 5.0].map(|x| scene.spawn(x, ()));
+    scene.tick();
+    scene.drain::<InBand>();
+    assert_eq!(scene.put(scene.looker, Sight::new(10.0)).tick(), []);
+    let bands = scene.drain::<InBand>().into_iter();
+    assert_eq!(
+        Vec::from_iter(bands.map(|event| (event.target, event.band))),
+        [(far, 0)]
+    );
+}

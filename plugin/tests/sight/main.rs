@@ -2,6 +2,7 @@
 
 mod faults;
 mod features;
+mod sources;
 
 use bevy_app::App;
 use bevy_ecs::prelude::*;

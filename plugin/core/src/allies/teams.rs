@@ -49,7 +49,7 @@ impl Team {
         self.present.insert(slot);
     }
 
-    /// Makes the pairs that this member lacks.
+    /// Makes the pairs of a member who is joining.
     fn pair_up(&mut self, slot: Slot, means: &mut Means) {
         let Some(nearness) = self.nearness else {
             return;
@@ -64,11 +64,9 @@ impl Team {
             self.present.iter().copied().collect()
         };
         for other in others {
-            if other != slot && !self.pairs.contains_key(&[slot, other]) {
-                let index = means.pairs.add([other, slot], nearness, means.sets);
-                self.pairs
-                    .extend([([slot, other], index), ([other, slot], index)]);
-            }
+            let index = means.pairs.add([other, slot], nearness, means.sets);
+            self.pairs
+                .extend([([slot, other], index), ([other, slot], index)]);
         }
     }
 
@@ -166,12 +164,8 @@ impl Teams {
             for &id in joined.iter().filter(|id| !wanted.contains(id)) {
                 self.edit(id, |team| team.leave(id, slot, means));
             }
-            for &id in &wanted {
-                // A realm forgets the margins of a member who changes hands.
-                self.edit(id, |team| match joined.contains(&id) {
-                    true => team.pair_up(slot, means),
-                    false => team.join(id, slot, means),
-                });
+            for &id in wanted.iter().filter(|id| !joined.contains(id)) {
+                self.edit(id, |team| team.join(id, slot, means));
             }
         }
     }

@@ -102,11 +102,6 @@ impl Crowd {
         self.pending.push((slot, None));
     }
 
-    /// How many members there were at the last tick.
-    pub fn len(&self) -> usize {
-        self.len
-    }
-
     /// Whether there were no members at the last tick.
     pub fn is_empty(&self) -> bool {
         self.len == 0

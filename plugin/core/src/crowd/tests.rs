@@ -141,7 +141,7 @@ impl Checked {
             })
             .collect();
         assert_eq!(changes.iter().collect::<Vec<_>>(), expected);
-        assert_eq!(self.crowd.len(), self.members.len());
+        assert_eq!(self.crowd.len, self.members.len());
         (self.near, self.seen) = (Relations::from_iter(near), seen);
         expected.len()
     }

@@ -210,9 +210,8 @@ impl Server {
     /// A member's way to their party's place, if it has one and they are in its world.
     pub fn trip(&self, slot: Slot) -> Option<Trip> {
         let party = self.queries.meetings.party_of(slot)?;
-        let place = party
-            .place
-            .filter(|_| self.players.world(slot) == party.scope.world)?;
+        let place = self.places.get(party.place?.id);
+        let place = place.filter(|_| self.players.world(slot) == party.scope.world)?;
         let (at, radius) = self.players.ball(slot, self.epoch())?;
         let plans = party
             .remote

@@ -190,10 +190,3 @@ pub(super) fn minus(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
 pub(super) fn norm([x, y, z]: [f64; 3]) -> f64 {
     (x * x + y * y + z * z).sqrt()
 }
-
-/// The largest `f32` that is surely no more than `length`, and 0 or more.
-#[inline]
-pub(super) fn round_down(length: f64) -> f32 {
-    let rounded = if length > 0.0 { length as f32 } else { 0.0 };
-    f32::from_bits(rounded.to_bits().saturating_sub(1))
-}

@@ -17,7 +17,6 @@ mod search;
 mod shortlist;
 #[cfg(test)]
 mod tests;
-mod tethers;
 mod tiling;
 mod verify;
 
@@ -25,7 +24,7 @@ use std::hint::black_box;
 
 use rustc_hash::FxHashMap;
 
-use crate::agenda::{Agenda, Sleep};
+use crate::agenda::{Agenda, Sleep, Tethers};
 use crate::ids::{Epoch, Slot};
 use crate::outbox::Outbox;
 use crate::planner::Doubts;
@@ -40,7 +39,6 @@ pub use cost::Objective;
 use cost::Traveller;
 use party::{Member, Party};
 pub use places::Places;
-use tethers::Tethers;
 
 /// With more changes of places in one tick than this, starting over is cheaper than reviewing.
 const MANY_CHANGES: usize = 64;
@@ -224,9 +222,13 @@ impl Query for Meetings {
             due.push(number);
             Sleep::FOREVER
         });
-        self.tethers.check(view.players.positions(), |slot| {
-            due.extend(self.tickets[slot.index()].party);
-        });
+        self.tethers.check(
+            view.players.positions(),
+            |_| None,
+            |slot| {
+                due.extend(self.tickets[slot.index()].party);
+            },
+        );
         due.sort();
         due.dedup();
         for batch in due.chunks(BATCH) {

@@ -2,11 +2,12 @@
 
 use std::collections::VecDeque;
 
-use super::cost::{Duel, Objective, SLACK, Traveller, Trips, round_down};
+use super::cost::{Duel, Objective, SLACK, Traveller, Trips};
 use super::places::{Scope, Site};
 use super::search::Scene;
 use super::{PartySettings, Place};
 use crate::fence::Fence;
+use crate::geometry::round_down;
 use crate::ids::{Epoch, Slot};
 use crate::view::{Presence, View};
 

@@ -5,12 +5,12 @@
 
 use smallvec::SmallVec;
 
-use super::cost::{Objective, SLACK, TIE, Traveller, Trips, larger, round_down, swing, widen};
+use super::cost::{Objective, SLACK, TIE, Traveller, Trips, larger, swing, widen};
 use super::lanes::{Lanes, Quote};
 use super::places::{Bounds, Scope, Search, Site};
 use super::search::Scene;
 use super::{Place, PlaceId};
-use crate::geometry::{Point, distance};
+use crate::geometry::{Point, distance, round_down};
 
 /// About how many places a party keeps at hand.
 const LENGTH: usize = 36;

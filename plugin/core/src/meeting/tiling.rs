@@ -8,14 +8,14 @@ use std::f64::consts::PI;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
-use super::cost::{SLACK, Traveller, minus, norm, round_down, widen};
+use super::cost::{SLACK, Traveller, minus, norm, widen};
 use super::places::{Bounds, Site};
 use super::plan::Post;
 use super::search::Scene;
 use super::shortlist::{Entry, Shortlist};
 use super::verify::{Defence, Mark};
 use crate::fence::{Block, Fence, TILE_CELLS, Tiles};
-use crate::geometry::Point;
+use crate::geometry::{Point, round_down};
 
 /// How many tiles each member may add to their first.
 const TILE_LIMIT: usize = 30;

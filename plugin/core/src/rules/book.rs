@@ -30,7 +30,7 @@ struct Turn {
 
 #[derive(Debug, Default)]
 pub(super) struct Book {
-    pub(super) settings: RuleSettings,
+    settings: RuleSettings,
     judge: Judge,
     agenda: Agenda,
     indices: FxHashMap<RuleId, u32>,
@@ -186,6 +186,7 @@ impl Book {
             .into_iter()
     }
 
+    #[cfg(test)]
     pub(super) fn is_stale(&self, id: RuleId) -> bool {
         self.indices
             .get(&id)

@@ -231,19 +231,9 @@ impl Server {
 }
 
 impl Rules {
-    /// How rules are answered.
-    pub fn settings(&self) -> RuleSettings {
-        self.book.settings
-    }
-
     /// Whether this rule exists and holds.
     pub fn holds(&self, rule: RuleId) -> bool {
         self.book.holds(rule)
-    }
-
-    /// Whether the last epoch had to keep this rule's answer because it could not be sure.
-    pub fn is_stale(&self, rule: RuleId) -> bool {
-        self.book.is_stale(rule)
     }
 
     /// Who is in this zone, in ascending order.

@@ -71,14 +71,22 @@ impl Bands {
                 .iter()
                 .filter(|range| sense_of(range.index) == sense && is_band(range.index))
                 .peekable();
-            if edges.peek().is_none() || !watch.sees(looker, index_of(sense), target) {
+            let banded = edges.peek().is_some();
+            if !banded && !self.announced.contains_key(&pair) {
+                continue;
+            } else if !watch.sees(looker, index_of(sense), target) {
                 self.announced.remove(&pair);
                 continue;
             }
             let band = edges
                 .take_while(|edge| !watch.sees(looker, edge.index, target))
                 .count() as u8;
-            if self.announced.insert(pair, band) != Some(band) {
+            // A sense that has lost its bands has everyone in band 0.
+            let before = match banded {
+                true => self.announced.insert(pair, band),
+                false => self.announced.remove(&pair),
+            };
+            if before != Some(band) {
                 let (looker, target) = (Slot(looker), Slot(target));
                 out.push(BandChange {
                     looker,

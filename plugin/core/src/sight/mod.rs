@@ -21,8 +21,8 @@ pub use self::changes::{BandChange, SetChange, SightChanges};
 pub use self::lookout::{Candidates, Lookout};
 pub use self::notices::{SightEvent, SightNotice};
 pub(crate) use self::realms::Realms;
-pub use self::senses::{MAX_BANDS, MAX_SENSES, SenseRange};
-use self::senses::{index_of, is_band};
+pub use self::senses::SenseRange;
+use self::senses::{MAX_SENSES, index_of, is_band};
 use self::{bands::Bands, cooperative::Cooperation, watch::Definition, watch::Watch};
 use crate::crowd::Presence;
 use crate::error::Error;
@@ -164,6 +164,7 @@ impl Query for Sights {
             .roster_changes()
             .iter()
             .for_each(|slot| self.watch.touch(slot.0));
+        self.watch.hand_over(players);
     }
 
     fn tick(&mut self, view: &View, out: &mut Outbox) {
@@ -181,7 +182,7 @@ impl Query for Sights {
     }
 
     fn publish(&mut self, view: &View, out: &mut Outbox) {
-        let flips = self.watch.publish();
+        let flips = self.watch.publish(view);
         let bands = self.bands.publish(view, &self.watch, &flips);
         if !flips.is_empty() || !bands.is_empty() {
             let changes = SightChanges {

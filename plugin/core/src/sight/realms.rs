@@ -82,6 +82,7 @@ impl Realms {
             changed
                 .flatten()
                 .for_each(|&(_, member)| self.watch.touch(member));
+            self.watch.hand_over(players);
         }
     }
 
@@ -104,7 +105,7 @@ impl Realms {
     /// Calls `changed` once for each pair and realm in which it has come near or is far again.
     pub(crate) fn publish(&mut self, view: &View, mut changed: impl FnMut([Slot; 2], bool)) {
         let done = self.watch.is_up_to_date(view);
-        let changes = self.watch.publish();
+        let changes = self.watch.publish(view);
         for change in changes
             .iter()
             .filter(|change| change.looker < change.target)

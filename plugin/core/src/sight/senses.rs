@@ -6,9 +6,9 @@ use crate::crowd::{MAX_RANGES, Range};
 use crate::error::{Error, length};
 
 /// The most band edges in one sense. Each is one more range, after the sense's own.
-pub const MAX_BANDS: usize = 7;
+const MAX_BANDS: usize = 7;
 /// Senses are numbered below this.
-pub const MAX_SENSES: usize = MAX_RANGES / (MAX_BANDS + 1);
+pub(super) const MAX_SENSES: usize = MAX_RANGES / (MAX_BANDS + 1);
 
 /// One of a player's named ranges.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -44,12 +44,18 @@ pub(super) struct Survey {
     outlooks: OnceLock<(Balls, f32)>,
 }
 
+/// A member in the view's epoch. One whom a client has taken over since it opened counts as having
+/// reported, for the crowd has given up their pairs.
+#[inline]
 pub(super) fn spot_of(view: &View, member: &Definition) -> Spot {
-    member
-        .player
-        .and_then(|slot| view.spots.get(slot.index()))
-        .copied()
-        .unwrap_or_default()
+    let Some(slot) = member.player else {
+        return Spot::default();
+    };
+    let mut spot = view.spots.get(slot.index()).copied().unwrap_or_default();
+    if spot.presence == Presence::Server && view.players.now(slot).is_client() {
+        spot.presence = Presence::Reported;
+    }
+    spot
 }
 
 fn outlook(member: &Definition) -> f32 {

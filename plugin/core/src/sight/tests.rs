@@ -129,7 +129,13 @@ impl Game {
 
     fn stir(&mut self, churn: f64) {
         for id in Vec::from_iter(self.players.keys().copied()) {
-            let [leaves, changes, toggles, teleports] = [0; 4].map(|_| self.rng.random_bool(churn));
+            let [leaves, changes, toggles, teleports, switches] =
+                [0; 5].map(|_| self.rng.random_bool(churn));
+            if leaves || switches {
+                let slot = self.players[&id].slot;
+                self.up.retain(|sent| sent.1 != slot);
+                self.down.retain(|sent| sent.1 != slot);
+            }
             if leaves {
                 self.server
                     .remove_player(self.players.remove(&id).unwrap().slot);
@@ -145,6 +151,12 @@ impl Game {
                 self.rng.random_bool(0.1),
             );
             let player = self.players.get_mut(&id).unwrap();
+            if switches {
+                let terms = self.server.settings().terms();
+                player.client = player.client.is_none().then(|| Client::new(terms));
+                (player.lookout, player.told) = Default::default();
+                self.server.reset_client(player.slot);
+            }
             player.online ^= toggles;
             player.heading = if turns { heading } else { player.heading };
             player.at = if teleports {
@@ -358,8 +370,8 @@ impl Game {
     }
 }
 
-/// With a delay, several epochs are open at once, and only movement changes.
-fn random_run(seed: u64, delay: u64) {
+/// A game of 40 players, and how often things other than movement should change in it.
+fn random_game(seed: u64, delay: u64) -> (Game, f64) {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let mut pick = |count: usize| rng.random_range(0..count);
     let mut policy = Policy::new(
@@ -397,6 +409,12 @@ fn random_run(seed: u64, delay: u64) {
         near: BTreeSet::new(),
     };
     (0..40).for_each(|_| game.join());
+    (game, churn)
+}
+
+/// With a delay, several epochs are open at once, and only movement changes.
+fn random_run(seed: u64, delay: u64) {
+    let (mut game, churn) = random_game(seed, delay);
     let (mut truths, mut changes, mut answers) = (VecDeque::new(), VecDeque::new(), Answers::new());
     for tick in 0..50 {
         game.stir(churn);
@@ -419,24 +437,53 @@ fn random_run(seed: u64, delay: u64) {
                     SightEvent::InBand(band) => assert!(answers.insert(key, band).is_some()),
                 }
             }
-            // A sense that loses its bands announces none.
-            let banded = |&(looker, sense, _): &(u64, u8, u64)| {
-                game.players[&looker].senses[usize::from(sense)].1
-            };
-            answers
-                .iter_mut()
-                .filter(|(key, _)| truth.contains_key(key) && !banded(key))
-                .for_each(|(_, band)| *band = 0);
             assert_eq!(answers, truth, "epoch {epoch}");
         }
     }
     assert!(truths.len() < 20, "epochs do not settle");
 }
 
-fn run_seeds(delay: u64) {
+/// Players come, go and change source while epochs are open, and then everyone stands still.
+fn churning_run(seed: u64) {
+    let (mut game, _) = random_game(seed, 1);
+    let mut announced = BTreeSet::new();
+    for tick in 0..60 {
+        if tick < 40 {
+            game.stir(0.03);
+        }
+        game.tick(tick);
+        for (_, key, event) in game.events() {
+            match event {
+                SightEvent::Seen => assert!(announced.insert(key)),
+                SightEvent::Unseen => assert!(announced.remove(&key)),
+                SightEvent::InBand(_) => {}
+            }
+        }
+    }
+    let (sights, players) = (game.server.sights(), game.server.players());
+    let mut sets = BTreeSet::new();
+    for (&id, player) in &game.players {
+        for sense in 0..2 {
+            let seen = sights.seen(player.slot, sense);
+            sets.extend(seen.map(|target| (id, sense, players.id(target).0)));
+        }
+    }
+    assert_eq!(announced, sets);
+    // Within a margin either answer is right, so the oracle starts from the server's.
+    for (&id, player) in &game.players {
+        for (index, target) in sights.lingering(player.slot) {
+            let (sense, target) = (senses::sense_of(index), players.id(target).0);
+            game.near
+                .insert((id, sense, usize::from(index - index_of(sense)), target));
+        }
+    }
+    assert_eq!(sets, game.truth().into_keys().collect());
+}
+
+fn run_seeds(run: fn(u64)) {
     for seed in 0..std::env::var("VICINITY_RUNS").map_or(60, |runs| runs.parse().unwrap()) {
         assert!(
-            std::panic::catch_unwind(|| random_run(seed, delay)).is_ok(),
+            std::panic::catch_unwind(|| run(seed)).is_ok(),
             "seed {seed}"
         );
     }
@@ -444,10 +491,15 @@ fn run_seeds(delay: u64) {
 
 #[test]
 fn events_sets_and_clients_match_all_pairs() {
-    run_seeds(0);
+    run_seeds(|seed| random_run(seed, 0));
 }
 
 #[test]
 fn overlapping_epochs_match_all_pairs() {
-    run_seeds(1);
+    run_seeds(|seed| random_run(seed, 1));
+}
+
+#[test]
+fn changes_of_source_among_open_epochs_add_up_and_heal() {
+    run_seeds(churning_run);
 }

@@ -189,10 +189,10 @@ fn an_unheard_player_keeps_the_answer_until_they_speak() {
     rig.play(&line(&[0.0, 1.0]));
     rig.server.set_unheard(Slot(0), true);
     (0..3).for_each(|_| rig.play(&line(&[0.0, 900.0])));
-    assert!(rig.server.rules().holds(RuleId(0)) && rig.server.rules().is_stale(RuleId(0)));
+    assert!(rig.server.rules().holds(RuleId(0)) && rig.server.rules().book.is_stale(RuleId(0)));
     rig.server.set_unheard(Slot(0), false);
     rig.play(&line(&[0.0, 900.0]));
-    assert!(!rig.server.rules().holds(RuleId(0)) && !rig.server.rules().is_stale(RuleId(0)));
+    assert!(!rig.server.rules().holds(RuleId(0)) && !rig.server.rules().book.is_stale(RuleId(0)));
 }
 
 #[test]

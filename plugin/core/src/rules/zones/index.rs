@@ -38,10 +38,17 @@ pub(super) struct Survey {
 
 /// One R-tree per world. Zones lie on the ground even in three dimensions, so the trees keep the
 /// two axes along which they are spread the most.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Index {
     axes: [usize; 2],
     trees: FxHashMap<Option<WorldId>, RTree<Leaf>>,
+}
+
+impl Default for Index {
+    /// The two axes must differ, or distances would come out too long.
+    fn default() -> Self {
+        Self::new(&[])
+    }
 }
 
 impl Index {

@@ -1,10 +1,13 @@
 //! Trigger times: a query over named players sleeps until its answer could have changed.
 
+mod tethers;
+
 use std::collections::VecDeque;
 use std::hint::black_box;
 
 use crate::ids::Slot;
 use crate::view::{Clock, View};
+pub(crate) use tethers::Tethers;
 
 /// For how many coming steps of a clock an answer cannot change, unless a player is listed as
 /// changed.

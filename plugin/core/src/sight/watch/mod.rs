@@ -3,13 +3,16 @@
 //! Pairs of server-owned players go through the [`Crowd`] in every tick, and the others through
 //! [`Regional`] in every epoch. This joins the two into one set of answers and one list of changes.
 
-use rustc_hash::FxHashMap;
+mod handover;
+mod spaces;
+
 use smallvec::SmallVec;
 
+use self::spaces::Spaces;
 use super::regional::Regional;
 use crate::crowd::{Change, Changes, Crowd, Member, Presence, Range};
 use crate::geometry::Point;
-use crate::ids::{Slot, WorldId};
+use crate::ids::Slot;
 use crate::planner::Doubts;
 use crate::server::Players;
 use crate::view::{self, View};
@@ -26,34 +29,14 @@ pub(super) struct Definition {
     pub(super) ranges: SmallVec<[Range; 1]>,
 }
 
-/// Small numbers for the combinations of realm and world that are in use.
-#[derive(Debug, Default)]
-struct Spaces {
-    numbers: FxHashMap<(u64, WorldId), u32>,
-    /// By number: its key, and how many members are in it.
-    users: Vec<((u64, WorldId), u32)>,
-    free: Vec<u32>,
-}
-
-impl Spaces {
-    fn enter(&mut self, key: (u64, WorldId)) -> u32 {
-        let number = *self
-            .numbers
-            .entry(key)
-            .or_insert_with(|| self.free.pop().unwrap_or(self.users.len() as u32));
-        let entry = Slot(number).entry(&mut self.users);
-        *entry = (key, entry.1 + 1);
-        number
-    }
-
-    fn leave(&mut self, number: u32) {
-        let (key, users) = &mut self.users[number as usize];
-        *users -= 1;
-        if *users == 0 {
-            self.numbers.remove(key);
-            self.free.push(number);
-        }
-    }
+/// Where a member was put in the last tick.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Seat {
+    #[default]
+    Absent,
+    /// Server-owned, in this one of the crowd's spaces.
+    Crowd(u32),
+    Client,
 }
 
 #[derive(Debug, Default)]
@@ -67,8 +50,8 @@ pub(super) struct Watch {
     remembered: Vec<(u32, u8, u32)>,
     crowd: Option<Crowd>,
     spaces: Spaces,
-    /// By member: its space, while it is in the crowd.
-    space_of: Vec<Option<u32>>,
+    /// By member.
+    seats: Vec<Seat>,
     /// The crowd's changes, until they are published.
     ticked: Changes,
     regional: Regional,
@@ -132,14 +115,22 @@ impl Watch {
             presence,
             ref ranges,
         } = self.members[member as usize];
-        let player = player.filter(|&slot| {
-            self.had_lookers && players.now(slot).presence == view::Presence::Server
-        });
-        let space = player.map(|slot| self.spaces.enter((realm, players.world(slot))));
-        let old = std::mem::replace(Slot(member).entry(&mut self.space_of), space);
-        old.into_iter().for_each(|old| self.spaces.leave(old));
-        match player.zip(space) {
-            Some((slot, world)) => crowd.set(
+        let player = player.filter(|_| self.had_lookers);
+        let seat = match player.map(|slot| (slot, players.now(slot).presence)) {
+            None | Some((_, view::Presence::Offline)) => Seat::Absent,
+            Some((slot, view::Presence::Server)) => {
+                Seat::Crowd(self.spaces.enter((realm, players.world(slot))))
+            }
+            Some(_) => Seat::Client,
+        };
+        if let Seat::Crowd(old) = std::mem::replace(Slot(member).entry(&mut self.seats), seat) {
+            self.spaces.leave(old);
+            if !matches!(seat, Seat::Crowd(_)) {
+                crowd.remove(member);
+            }
+        }
+        if let (Some(slot), Seat::Crowd(world)) = (player, seat) {
+            crowd.set(
                 member,
                 Member {
                     id: players.id(slot).0,
@@ -148,9 +139,7 @@ impl Watch {
                     presence,
                     ranges: ranges.clone(),
                 },
-            ),
-            None if old.is_some() => crowd.remove(member),
-            None => {}
+            );
         }
     }
 
@@ -177,7 +166,8 @@ impl Watch {
     }
 
     /// What has changed since the last call.
-    pub(super) fn publish(&mut self) -> Changes {
+    pub(super) fn publish(&mut self, view: &View) -> Changes {
+        self.regional.expire(view);
         let by_tick = std::mem::take(&mut self.ticked);
         let (by_epoch, turned) = self.regional.take_changes();
         if self.regional.is_empty() && by_epoch.is_empty() && turned.is_empty() {
@@ -249,25 +239,6 @@ impl Watch {
         let crowd = self.crowd.iter();
         let by_tick = crowd.flat_map(move |crowd| crowd.in_range(looker, range));
         by_tick.chain(self.regional.in_range(looker, range).iter().copied())
-    }
-
-    /// Has the next test treat `target` as having been in range, as it was on another server.
-    pub(super) fn remember(&mut self, players: &Players, looker: u32, range: u8, target: u32) {
-        let member = |number: u32| self.members.get(number as usize);
-        let presence = |number| Some(players.now(member(number)?.player?).presence);
-        let has_range = |own: &Definition| own.ranges.iter().any(|held| held.index == range);
-        if looker == target || !member(looker).is_some_and(has_range) {
-            return;
-        }
-        match [looker, target].map(presence) {
-            [None | Some(view::Presence::Offline), _] => {}
-            [_, None | Some(view::Presence::Offline)] => {}
-            [Some(view::Presence::Server), Some(view::Presence::Server)] => {
-                self.touch(looker);
-                self.remembered.push((looker, range, target));
-            }
-            _ => self.regional.remember(looker, range, target),
-        }
     }
 
     fn crowd_for(&self, looker: u32, range: u8) -> Option<&Crowd> {
