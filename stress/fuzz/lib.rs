@@ -3,11 +3,13 @@
 use std::io::Cursor;
 
 use bevy_ecs::world::World;
+use bevy_vicinity::Axes;
 use bevy_vicinity::record::format::{MAGIC, VERSION};
 use bevy_vicinity::record::playback::{Playback, Recording};
 use vicinity_stress::bots::Map;
 use vicinity_stress::input::{self, FileOptions, Source, Trace, TraceOptions};
 use vicinity_stress::movement::Movement;
+use vicinity_stress::queries::rules::file::{self, Names};
 
 /// A legal trace may have millions of empty epochs.
 const EPOCHS: usize = 200;
@@ -91,6 +93,22 @@ pub fn roads(bytes: &[u8]) -> Option<()> {
 pub fn map(bytes: &[u8]) -> Option<()> {
     let map = Map::read(source(bytes)?).ok()?;
     map.is_floor(map.width - 1, map.height - 1).then_some(())
+}
+
+/// The file may name the first players and one place of the bundled match.
+pub fn rules(bytes: &[u8]) -> Option<()> {
+    let names = Names {
+        axes: [Axes::Xy, Axes::Xz, Axes::Xyz][bytes.len() % 3],
+        players: ["ana", "bo", "cyd", "dev"].into_iter().zip(0..).collect(),
+        places: [("mike", 0)].into_iter().collect(),
+        worlds: [("cave", 0)].into_iter().collect(),
+        parties: [("red-1", &[0, 1][..])].into_iter().collect(),
+    };
+    let sheet = file::read(source(bytes)?, &FileOptions::default(), &names).ok()?;
+    for zone in sheet.zones {
+        assert!(zone.terms.area.validate(names.axes).is_ok());
+    }
+    Some(())
 }
 
 /// The bytes as a file, and as the contents of a chunk whose checksum is right.
