@@ -25,9 +25,9 @@ mod seats;
 mod witness;
 mod writer;
 
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::{fmt, io};
 
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
@@ -107,7 +107,8 @@ pub struct Recorder {
 
 impl Recorder {
     /// Records from the next tick to `path`, replacing any file that is there. A recording that is
-    /// running is finished first.
+    /// running is finished first, as by [`stop`](Self::stop). A failure of either is announced by
+    /// a [`RecordingFailed`] in the next tick.
     pub fn start(&mut self, path: impl AsRef<Path>) {
         self.end();
         match Session::start(path.as_ref(), self.offline) {
@@ -153,6 +154,15 @@ impl Recorder {
         };
         tracing::error!("{failure}");
         self.failures.push(failure);
+    }
+}
+
+impl fmt::Debug for Recorder {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let path = self.session.as_ref().map(|session| &session.path);
+        f.debug_struct("Recorder")
+            .field("path", &path)
+            .finish_non_exhaustive()
     }
 }
 

@@ -1,5 +1,6 @@
-//! `vicinity bench`: sight's tick time beside the baselines.
+//! `vicinity bench`: sight's tick time beside the baselines, and the way to the other queries'.
 
+mod allies;
 mod baselines;
 mod crowds;
 mod grid;
@@ -11,16 +12,16 @@ use std::process::{Command, ExitCode, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use bevy_tasks::{ComputeTaskPool, TaskPoolBuilder};
-use clap::{Args, ValueEnum, value_parser};
+use clap::{Args, Subcommand, ValueEnum, value_parser};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use self::crowds::{Crowd, RADIUS};
 use self::results::Contest;
 use self::trial::{Method, Outcome};
 use crate::commands::print;
-use crate::input::{self, FileOptions, TraceOptions, limits};
+use crate::input::{self, FileOptions, TraceOptions, keep_apart, limits};
 use crate::movement::Movement;
-use crate::queries::distance;
+use crate::queries::{distance, meeting, rules};
 use crate::run::{Plane, RunOptions, name_of};
 
 /// The most players for which all pairs are tested unasked, and at all.
@@ -34,7 +35,7 @@ const TRIAL: &str = "VICINITY_BENCH_TRIAL";
 #[command(args_conflicts_with_subcommands = true)]
 pub struct BenchArgs {
     #[command(subcommand)]
-    other: Option<crate::queries::rules::bench::Bench>,
+    other: Option<Other>,
     /// Time this match instead of the built-in crowds
     #[arg(requires = "sight", conflicts_with_all = ["crowd", "players"])]
     trace: Option<PathBuf>,
@@ -72,6 +73,19 @@ pub struct BenchArgs {
     reading: TraceOptions,
     #[command(flatten)]
     files: FileOptions,
+}
+
+/// The benchmarks other than sight's.
+#[derive(Subcommand, Debug)]
+enum Other {
+    /// Time rules beside a system that evaluates every rule in every tick
+    Rules(rules::bench::RulesArgs),
+    /// Time zones beside one R-tree lookup per player and tick
+    Zones(rules::bench::ZonesArgs),
+    /// Time allies beside the plain system that a user would write
+    Allies(allies::AllyArgs),
+    /// Time meeting points beside a tree search per party and tick, and tiles with no buffer
+    Meeting(meeting::bench::Args),
 }
 
 impl BenchArgs {
@@ -183,19 +197,19 @@ fn spawn(crowd: usize, method: usize) -> Result<Outcome> {
 /// Exits with 1 if two methods give different events.
 pub fn run(args: BenchArgs) -> Result<ExitCode> {
     if let Some(other) = &args.other {
-        return other.run();
+        return match other {
+            Other::Rules(args) => rules::bench::rules(args),
+            Other::Zones(args) => rules::bench::zones(args),
+            Other::Allies(args) => allies::run(args),
+            Other::Meeting(args) => meeting::bench::run(args),
+        };
     }
     if let Ok(indices) = std::env::var(TRIAL) {
         print(&serde_json::to_string(&args.trial(&indices)?)?)?;
         return Ok(ExitCode::SUCCESS);
     }
     if let Some(report) = &args.report {
-        let [from, to] = [args.trace.as_ref(), Some(report)].map(|path| path?.canonicalize().ok());
-        ensure!(
-            from.is_none() || from != to,
-            "{} is the file being read; write to another",
-            report.display()
-        );
+        keep_apart(&args.trace, [report])?;
         // A path that cannot be written is better found now than in some minutes.
         results::write_page(&[], report)?;
     }

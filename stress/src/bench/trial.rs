@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::baselines::{self, AllPairs, Baseline, Eye, Kiddo, Rstar, Sighting};
 use super::grid::Grid;
 use crate::movement::{Movement, Sample};
+use crate::run::numbers_by_index;
 
 /// A way to find who sees whom.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -55,17 +56,7 @@ pub(super) fn run(
         .world_mut()
         .spawn_batch((0..count).map(|_| Transform::default()))
         .collect();
-    let mut numbers = vec![
-        0;
-        players
-            .iter()
-            .map(|player| player.index_u32() as usize + 1)
-            .max()
-            .unwrap_or(0)
-    ];
-    (0..)
-        .zip(&players)
-        .for_each(|(number, player)| numbers[player.index_u32() as usize] = number);
+    let numbers = numbers_by_index(&players);
     match method {
         Method::Vicinity => _ = app.add_plugins(VicinityPlugin::default().with_axes(axes)),
         Method::Grid => add::<Grid>(&mut app, axes, &players),
@@ -106,7 +97,8 @@ pub(super) fn run(
         times.extend((tick > 0).then(|| began.elapsed().as_secs_f64() * 1e3));
 
         let mut note = |ends: [Entity; 2], seen: bool| {
-            let [looker, target]: [u64; 2] = ends.map(|end| numbers[end.index_u32() as usize]);
+            let [looker, target]: [u64; 2] =
+                ends.map(|end| numbers[end.index_u32() as usize].into());
             outcome.checksum = outcome.checksum.wrapping_add(mix(
                 mix(looker << 32 | target) ^ (2 * tick + u64::from(seen))
             ));

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, value_parser};
 
-use crate::input::{limits, positive};
+use crate::input::{beside, limits, positive};
 
 const PLAYERS: u32 = 1000;
 const EPOCHS: u64 = 100;
@@ -58,6 +58,19 @@ pub struct BotOptions {
     /// Write the movement as a trace; for `run.csv`, the friends go to `run.allies.csv`
     #[arg(long, value_name = "FILE")]
     pub record: Option<PathBuf>,
+}
+
+impl BotOptions {
+    /// The files that the flags name to be read.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.map.iter().chain(self.roads.iter().flatten())
+    }
+
+    /// The files that `--record` may write.
+    pub fn outputs(&self) -> Vec<PathBuf> {
+        let both = |trace: &PathBuf| [trace.clone(), beside(trace, "allies")];
+        self.record.iter().flat_map(both).collect()
+    }
 }
 
 impl Default for BotOptions {

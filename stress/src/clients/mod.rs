@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use bevy_ecs::prelude::*;
 use bevy_math::Vec3;
 use bevy_tasks::ComputeTaskPool;
-use bevy_vicinity::link::{self, LinkEvent, LinkSettings, LinkSystems, ServerLink};
+use bevy_vicinity::link::{LinkEvent, LinkSettings, LinkSystems, ServerLink};
 use bevy_vicinity::{Engine, Exchange, PlayerId};
 use vicinity_channel::{ChannelError, Clients, Link, ServerEnd};
 use vicinity_core::workers::{Job, Workers};
@@ -149,25 +149,12 @@ pub fn traffic(world: &World) -> Traffic {
     let total = world
         .get_resource::<Channel>()
         .map(|channel| channel.clients.ledger().total());
-    convert(total.unwrap_or_default())
+    total.unwrap_or_default()
 }
 
 /// What has crossed one player's link so far.
 pub fn traffic_of(world: &World, player: u32) -> Traffic {
     let channel = world.get_resource::<Channel>();
     let own = channel.and_then(|channel| channel.clients.ledger().client(player as usize));
-    convert(own.unwrap_or_default())
-}
-
-fn convert(traffic: link::Traffic) -> Traffic {
-    Traffic {
-        updates: traffic.updates,
-        probes: traffic.probes,
-        replies: traffic.replies,
-        regions: traffic.regions,
-        notifications: traffic.notifications,
-        link: traffic.link,
-        bytes_up: traffic.bytes_up,
-        bytes_down: traffic.bytes_down,
-    }
+    own.unwrap_or_default()
 }

@@ -5,10 +5,10 @@ use std::time::Duration;
 use clap::{Args, ValueEnum};
 use vicinity_channel::{Link, Outage};
 
+use crate::run::HEALING_EPOCHS;
+
 /// On a link with faults, the chance that `--verify` gives up on an answer that is only unlucky.
 const BAD_LUCK: f64 = 1e-9;
-/// Once a fault has ended, the epochs in which every answer must become right.
-const HEALING: u64 = 3;
 
 /// What carries the packets.
 #[derive(ValueEnum, Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -101,7 +101,7 @@ impl LinkOptions {
             .map(|outage| outage.length.as_secs_f64())
             .sum();
         let epochs = (tries * retry.as_secs_f64() + outages) / epoch.as_secs_f64();
-        Some(HEALING + u64::from(epochs.ceil() as u32))
+        Some(HEALING_EPOCHS + u64::from(epochs.ceil() as u32))
     }
 }
 

@@ -4,19 +4,18 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use super::play::keep_apart;
-use crate::input::{self, FileOptions, Source, Trace, TraceOptions, TraceWriter};
+use crate::input::{self, FileOptions, Source, Trace, TraceOptions, TraceWriter, keep_apart};
 use crate::movement::Movement;
 use crate::queries::QueryOptions;
 use crate::recording::{self, Tape};
-use crate::run::{Plane, RunOptions};
+use crate::run::{self, Plane, RunOptions};
 
 #[derive(clap::Args, Debug)]
 pub struct Args {
     /// A recording or any trace; `-` for standard input
     input: PathBuf,
     /// A name that ends in .csv or .csv.gz gets a clean trace, with one row per player and epoch.
-    /// Any other gets a recording, which holds the queries given here
+    /// One that ends in .vicinity gets a recording, which holds the queries given here
     output: PathBuf,
     /// The recording measures distances in this plane only
     #[arg(long, value_enum)]
@@ -31,10 +30,19 @@ pub struct Args {
 
 /// Writes the output, and names each file that was written.
 pub fn run(args: Args) -> Result<()> {
-    keep_apart(&args.input, &args.output)?;
-    let source = Source::open(&args.input)?;
+    keep_apart(args.queries.files().chain([&args.input]), [&args.output])?;
     let name = args.output.to_string_lossy().to_lowercase();
     let to_csv = name.ends_with(".csv") || name.ends_with(".csv.gz");
+    ensure!(
+        to_csv || name.ends_with(".vicinity"),
+        "{}: the output's name must end in .csv, .csv.gz or .vicinity",
+        args.output.display()
+    );
+    ensure!(
+        !to_csv || args.plane.is_none() && args.queries == QueryOptions::default(),
+        "a CSV file holds no queries; leave out their flags and --plane, or write a .vicinity file"
+    );
+    let source = Source::open(&args.input)?;
     let mut written = vec![args.output.clone()];
     if recording::is_recording(&source) {
         ensure!(
@@ -52,16 +60,17 @@ pub fn run(args: Args) -> Result<()> {
         if to_csv {
             write_trace(&mut trace, &args.output)?;
         } else {
-            if trace.cast().has_sight && args.queries.sight.sight.is_none() {
+            if trace.cast().has_sight && !args.queries.sight.is_used() {
                 input::warn("the `sight` column is recorded only with --sight");
             }
             let options = RunOptions {
+                source: run::Source::Server,
                 plane: args.plane,
                 queries: args.queries,
                 files: args.files,
                 ..RunOptions::default()
             };
-            recording::import(&mut trace, options, &args.output)?;
+            recording::import(&mut trace, &options, &args.output)?;
         }
     }
     let lines = written

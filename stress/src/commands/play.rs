@@ -1,20 +1,17 @@
 //! `vicinity replay`, `vicinity bots` and `vicinity demo`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use clap::{Args, FromArgMatches};
+use clap::Args;
 
 use super::print;
 use crate::bots::{BotOptions, Bots};
-use crate::input::{self, Source, Trace, TraceOptions, bundled};
-use crate::movement::{Movement, Shape};
-use crate::queries::QueryOptions;
-use crate::recording::{self, Replay, Tape};
+use crate::input::{self, TraceOptions, bundled, keep_apart};
+use crate::movement::Shape;
 use crate::report::Report;
-use crate::run::{self, EventFile, Game, OutputOptions, RunOptions, Setup, Spectator};
+use crate::run::{EventFile, Fixture, OutputOptions, RunOptions, Spectator};
 
 #[derive(Args, Debug)]
 pub struct ReplayArgs {
@@ -61,56 +58,47 @@ struct Outputs {
     shards: crate::shards::ShardOptions,
 }
 
-pub fn replay(args: &ReplayArgs) -> Result<ExitCode> {
-    for output in [&args.output.results.events, &args.output.report]
-        .into_iter()
-        .flatten()
-    {
-        keep_apart(&args.trace, output)?;
+impl Outputs {
+    fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.results.events.iter().chain(&self.report)
     }
+}
+
+pub fn replay(args: &ReplayArgs) -> Result<ExitCode> {
+    keep_apart(
+        args.run.queries.files().chain([&args.trace]),
+        args.output.files(),
+    )?;
     let name = args.trace.file_name().unwrap_or_default().to_string_lossy();
     let title = if name == "-" {
         "A match from standard input"
     } else {
         &name
     };
-    let (source, scene) = (Source::open(&args.trace)?, (title, Vec::new()));
-    if !recording::is_recording(&source) {
-        let mut trace = Trace::read(source, &args.reading, &args.run.files)?;
-        trace.notes().print_warnings();
-        let setup = Setup::new(&args.run, trace.cast(), None)?;
-        return play(&setup, &mut trace, None, &args.output, scene);
-    }
-    let tape = Tape::read(source, &args.trace, &args.reading)?;
-    tape.notes.print_warnings();
-    let mut movement = tape.movement()?;
-    if asks_anything(&args.run.queries) {
-        let setup = Setup::new(&tape.options(&args.run), &tape.cast, None)?;
-        return play(&setup, &mut movement, None, &args.output, scene);
-    }
-    let setup = tape.setup(&args.run)?;
-    play(&setup, &mut movement, Some(&tape), &args.output, scene)
-}
-
-/// Whether any query flag is given, whatever flags there come to be.
-fn asks_anything(queries: &QueryOptions) -> bool {
-    let command = QueryOptions::augment_args(clap::Command::new("none"));
-    let matches = command.try_get_matches_from(["none"]);
-    let unasked = matches.and_then(|matches| QueryOptions::from_arg_matches(&matches));
-    unasked.is_ok_and(|unasked| format!("{unasked:?}") != format!("{queries:?}"))
+    let fixture = Fixture::open(&args.trace, &args.reading, &args.run)?;
+    play(fixture, &args.output, title, Vec::new())
 }
 
 pub fn bots(args: &BotsArgs) -> Result<ExitCode> {
-    let mut bots = Bots::new(&args.bots, args.run.seed, args.epoch, &args.run.files)?;
-    let setup = Setup::new(&args.run, bots.cast(), Some(&bots))?;
+    keep_apart(
+        args.run.queries.files().chain(args.bots.files()),
+        args.output.files().chain(&args.bots.outputs()),
+    )?;
+    let bots = Bots::new(&args.bots, args.run.seed, args.epoch, &args.run.files)?;
     let (title, scenery) = (
         format!("{} bots", args.bots.players),
         bots.scenery().to_vec(),
     );
-    play(&setup, &mut bots, None, &args.output, (&title, scenery))
+    play(
+        Fixture::of_bots(bots, &args.run)?,
+        &args.output,
+        &title,
+        scenery,
+    )
 }
 
 pub fn demo(DemoArgs { mut run, output }: DemoArgs) -> Result<ExitCode> {
+    keep_apart(run.queries.files(), output.files())?;
     let files = bundled::unpack()?;
     run.verify = true;
     let allies = &mut run.queries.allies;
@@ -127,36 +115,21 @@ pub fn demo(DemoArgs { mut run, output }: DemoArgs) -> Result<ExitCode> {
     {
         run.queries.rules.rules.get_or_insert(files.rules.clone());
     }
-    let mut trace = input::open_trace(&files.trace, &TraceOptions::default(), &run.files)?;
-    let setup = Setup::new(&run, trace.cast(), None)?;
-    play(
-        &setup,
-        trace.as_mut(),
-        None,
-        &output,
-        ("Two teams in a town", bundled::town()?),
-    )
+    let fixture = Fixture::open(&files.trace, &TraceOptions::default(), &run)?;
+    play(fixture, &output, "Two teams in a town", bundled::town()?)
 }
 
-/// Refuses to write over the match that is being read.
-pub(super) fn keep_apart(input: &Path, output: &Path) -> Result<()> {
-    let [from, to] = [input, output].map(|path| path.canonicalize().ok());
-    ensure!(
-        from != to || !input.is_file(),
-        "{} is the file being read; write to another",
-        output.display()
-    );
-    Ok(())
-}
-
-/// With a `tape`, the queries are the recording's own.
 fn play(
-    setup: &Setup,
-    movement: &mut dyn Movement,
-    tape: Option<&Arc<Tape>>,
+    mut fixture: Fixture,
     output: &Outputs,
-    (title, scenery): (&str, Vec<Shape>),
+    title: &str,
+    scenery: Vec<Shape>,
 ) -> Result<ExitCode> {
+    ensure!(
+        fixture.tape.is_none() || !output.shards.is_used(),
+        "a recording's own queries run on one server; leave out --shards, or give query flags"
+    );
+    let setup = &fixture.setup;
     let mut spectators: Vec<Box<dyn Spectator>> = Vec::new();
     if let Some(path) = &output.results.events {
         spectators.push(Box::new(EventFile::create(path)?));
@@ -164,21 +137,11 @@ fn play(
     if let Some(path) = &output.report {
         spectators.push(Box::new(Report::create(path, title, setup, scenery)?));
     }
-    let summary = match tape {
-        Some(_) if output.shards.is_used() => anyhow::bail!(
-            "a recording's own queries run on one server; leave out --shards, or give query flags"
-        ),
-        Some(tape) => run::play(
-            setup,
-            movement,
-            &mut Replay::new(tape, Game::new(setup)?)?,
-            spectators,
-        ),
-        None if output.shards.is_used() => {
-            crate::shards::play(setup, &output.shards, movement, spectators)
-        }
-        None => run::play(setup, movement, &mut Game::new(setup)?, spectators),
-    }?;
+    let summary = if output.shards.is_used() {
+        crate::shards::play(setup, &output.shards, fixture.movement.as_mut(), spectators)?
+    } else {
+        fixture.play(spectators)?
+    };
     print(&if output.results.json {
         format!("{}\n", summary.json())
     } else {

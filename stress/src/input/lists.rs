@@ -158,6 +158,18 @@ fn advance(table: &mut Table, rows: usize) -> Result<bool> {
     Ok(more)
 }
 
+fn warn_of_totals(table: &mut Table, id: &str, what: &str) {
+    if ["total", "sum"]
+        .iter()
+        .any(|word| id.eq_ignore_ascii_case(word))
+    {
+        table.warn(
+            "total",
+            format_args!("this looks like a row of totals, but is read as a {what}"),
+        );
+    }
+}
+
 /// Reads `a,b[,distance]`. Each pair comes once, and nobody is their own ally.
 pub fn allies(source: Source, files: &FileOptions) -> Result<(Vec<AllyRow>, Notes)> {
     let mut table = Table::open(source, &ALLIES, files.ally_columns.as_deref(), files)?;
@@ -241,12 +253,7 @@ pub fn places(source: Source, files: &FileOptions) -> Result<(Places, Notes)> {
                 format_args!("is repeated: line {} has it too", first.line),
             ));
         }
-        if ["total", "sum"].contains(&&*ids.list[number].to_lowercase()) {
-            table.warn(
-                "total",
-                "this looks like a row of totals, but is read as a place",
-            );
-        }
+        warn_of_totals(&mut table, &ids.list[number], "place");
         let at = table.position(1, &mut has_z)?;
         rows.push(PlaceRow {
             id: ids.list[number].clone(),
@@ -272,9 +279,11 @@ pub fn roads(
     let (mut roads, mut ids) = (Roads::default(), Names::new("nodes"));
     let mut nodes = Table::open(nodes, &NODES, node_columns, files)?;
     while nodes.advance()? {
-        if (nodes.numbered(0, &mut ids)? as usize) < roads.nodes.len() {
+        let number = nodes.numbered(0, &mut ids)? as usize;
+        if number < roads.nodes.len() {
             return Err(nodes.bad_cell(0, "is repeated"));
         }
+        warn_of_totals(&mut nodes, &ids.list[number], "node");
         roads
             .nodes
             .push([nodes.coordinate(1)?, nodes.coordinate(2)?]);

@@ -26,13 +26,14 @@ pub use self::kind::Kind;
 pub use self::lists::{
     AllyRow, PartyRow, PlaceRow, Places, Road, Roads, allies, parties, places, roads,
 };
+pub(crate) use self::names::{composed, lenient};
 pub(crate) use self::notes::shown;
-pub use self::notes::{Notes, warn};
+pub use self::notes::{Notes, note, warn};
 pub(crate) use self::options::positive;
 pub use self::options::{DateOrder, Decimal, FileOptions, TraceOptions};
 pub use self::source::Source;
 pub use self::trace::Trace;
-pub use self::write::{Output, TraceWriter, beside, csv_cell, seconds};
+pub use self::write::{Output, TraceWriter, beside, csv_cell, keep_apart, seconds};
 use crate::movement::Movement;
 use crate::recording::{self, Tape};
 

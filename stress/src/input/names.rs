@@ -70,7 +70,7 @@ impl Names {
 }
 
 /// Text as UTF-8, with each byte that cannot be that as Windows-1252.
-pub(super) fn lenient(bytes: &[u8]) -> String {
+pub(crate) fn lenient(bytes: &[u8]) -> String {
     let mut text = String::new();
     for chunk in bytes.utf8_chunks() {
         text += chunk.valid();
@@ -108,9 +108,17 @@ pub(super) fn clean(cell: &[u8], line: u64, notes: &mut Notes) -> Result<String>
     let text = unguarded.unwrap_or(text);
     Ok(match whole_number(text) {
         Some(number) => number.to_string(),
-        None if text.is_ascii() => text.to_owned(),
-        None => text.replace('\u{a0}', " ").nfc().collect(),
+        None => composed(text),
     })
+}
+
+/// Text with plain spaces, and with each accent in its one composed spelling.
+pub(crate) fn composed(text: &str) -> String {
+    if text.is_ascii() {
+        text.to_owned()
+    } else {
+        text.replace('\u{a0}', " ").nfc().collect()
+    }
 }
 
 /// Numeric tools save the id 12 as `1.200000e+01`.

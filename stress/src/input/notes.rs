@@ -1,7 +1,9 @@
 //! What a reader has to say about a file besides its rows.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::Write;
+use std::sync::{Mutex, PoisonError};
 
 /// What was understood of a file, and what was doubtful in it.
 #[derive(Clone, Debug, Default)]
@@ -79,8 +81,22 @@ impl Notes {
 
 /// Writes a warning to standard error.
 pub fn warn(text: impl Display) {
-    // A closed standard error is no reason to stop.
-    let _ = writeln!(std::io::stderr(), "warning: {text}");
+    say_once(format!("warning: {text}"));
+}
+
+/// Writes to standard error a choice that was made for the user.
+pub fn note(text: impl Display) {
+    say_once(format!("note: {text}"));
+}
+
+/// Some commands read the same files for each of many runs.
+fn say_once(line: String) {
+    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    let mut said = SAID.lock().unwrap_or_else(PoisonError::into_inner);
+    if said.insert(line.clone()) {
+        // A closed standard error is no reason to stop.
+        let _ = writeln!(std::io::stderr(), "{line}");
+    }
 }
 
 /// A file's text as a message may show it: quoted, short, and with no control characters.

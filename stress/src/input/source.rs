@@ -5,6 +5,7 @@ use std::io::{self, Cursor, ErrorKind, Read, Take};
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use bevy_vicinity::record::format::MAGIC;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
@@ -39,6 +40,7 @@ const FOREIGN: &[(&[u8], &str)] = &[
         b"BZh91AY",
         "compressed with bzip2; unpack it, or pipe it in as `-`",
     ),
+    (&MAGIC, "a recording, which can stand only for a trace"),
     (b"\x1f\x8b", "gzipped twice; unpack it once"),
     (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
     (b"\0\0\xfe\xff", "UTF-32; save it as UTF-8"),

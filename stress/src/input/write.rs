@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
@@ -50,6 +50,53 @@ pub fn beside(trace: &Path, what: &str) -> PathBuf {
         trace.to_owned()
     };
     bare.with_extension(format!("{what}.csv"))
+}
+
+/// Refuses outputs that would replace an input, or each other.
+pub fn keep_apart<'a>(
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+    outputs: impl IntoIterator<Item = &'a PathBuf>,
+) -> Result<()> {
+    // A pipe or a device may be named twice.
+    let identity = |path: &Path| match path.canonicalize() {
+        Ok(real) => real.is_file().then_some(real),
+        Err(_) if path.exists() => None,
+        Err(_) => {
+            let whole = std::path::absolute(path).ok()?;
+            Some(
+                whole
+                    .parent()?
+                    .canonicalize()
+                    .ok()?
+                    .join(whole.file_name()?),
+            )
+        }
+    };
+    let read: Vec<_> = inputs
+        .into_iter()
+        .filter_map(|path| identity(path))
+        .collect();
+    let mut written = Vec::new();
+    for output in outputs {
+        ensure!(
+            output != Path::new("-"),
+            "an output needs a file's name, not `-`"
+        );
+        let Some(file) = identity(output) else {
+            continue;
+        };
+        let name = output.display();
+        ensure!(
+            !read.contains(&file),
+            "{name} is a file being read; write to another"
+        );
+        ensure!(
+            !written.contains(&file),
+            "{name} is named for two outputs; give each its own"
+        );
+        written.push(file);
+    }
+    Ok(())
 }
 
 fn is_gzip(path: &Path) -> bool {

@@ -3,18 +3,18 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use bevy_ecs::prelude::*;
-use bevy_vicinity::{Alliance, Allied, AllyFar, AllyNear, OnTeam};
+use bevy_vicinity::{Alliance, Allied, AllyFar, AllyNear};
 use clap::Args;
 
-use super::{Change, Fact, Relation, Scene, Script, distance, warn_of_strangers};
+use super::{Change, Fact, Relation, Scene, Script, ScriptKind, distance, warn_of_strangers};
 use crate::input;
 use crate::movement::{Cast, Sample};
 use crate::run::Stage;
 
 /// The flags.
-#[derive(Args, Clone, Debug, Default)]
+#[derive(Args, Clone, Debug, Default, PartialEq)]
 #[command(next_help_heading = "Allies")]
 pub struct AllyOptions {
     /// Allies are near at this distance or less. They are teammates; with no teams, everyone
@@ -26,6 +26,13 @@ pub struct AllyOptions {
     /// Allies who are near are far again only beyond their distance plus this
     #[arg(long, value_name = "M", default_value_t = 0.0, value_parser = distance, allow_negative_numbers = true)]
     pub ally_margin: f32,
+}
+
+impl AllyOptions {
+    /// Whether allies are asked for.
+    pub fn is_used(&self) -> bool {
+        self.ally_distance.is_some() || self.ally_file.is_some()
+    }
 }
 
 enum Who {
@@ -49,7 +56,11 @@ pub fn script(
     scene: &Scene,
     fallback: bool,
 ) -> Result<Option<Box<dyn Script>>> {
-    if options.ally_distance.is_none() && options.ally_file.is_none() && !fallback {
+    if !options.is_used() && !fallback {
+        ensure!(
+            options.ally_margin == 0.0,
+            "--ally-margin needs allies: add --ally-distance D"
+        );
         return Ok(None);
     }
     let rows = options
@@ -68,9 +79,9 @@ pub fn script(
         }
         (None, _) => {
             let picked = suitable_distance(scene);
-            eprintln!(
-                "note: using an ally distance of {picked}; choose another with --ally-distance"
-            );
+            input::note(format_args!(
+                "using an ally distance of {picked}; choose another with --ally-distance"
+            ));
             picked
         }
     };
@@ -113,6 +124,10 @@ pub fn suitable_distance(scene: &Scene) -> f32 {
 }
 
 impl Script for Allies {
+    fn kind(&self) -> ScriptKind {
+        ScriptKind::Allies
+    }
+
     fn describe(&self) -> String {
         let who = match &self.who {
             Who::Pairs(pairs) => format!("{} pairs", pairs.len()),
@@ -152,13 +167,8 @@ impl Script for Allies {
             Who::Teams(_) => sample.team,
             Who::Everyone => Some(0),
         };
-        let team = team.map(|team| OnTeam(stage.world().resource::<Teams>().0[team as usize]));
-        let mut player = stage.player(player);
-        match team {
-            Some(team) if player.get::<OnTeam>() == Some(&team) => {}
-            Some(team) => drop(player.insert(team)),
-            None => drop(player.remove::<OnTeam>()),
-        }
+        let team = team.map(|team| stage.world().resource::<Teams>().0[team as usize]);
+        stage.set_team(player, team);
     }
 
     fn collect(&self, stage: &mut Stage, changes: &mut Vec<Change>) {
@@ -182,17 +192,8 @@ impl Script for Allies {
 
     fn truth(&self, players: &[Option<Sample>], before: &BTreeSet<Fact>, facts: &mut Vec<Fact>) {
         let mut test = |a: u32, b: u32, distance: f32| {
-            let (Some(one), Some(other)) = (&players[a as usize], &players[b as usize]) else {
-                return;
-            };
-            let squared: f64 = (0..3)
-                .map(|k| (f64::from(one.at[k]) - f64::from(other.at[k])).powi(2))
-                .sum();
-            let within = |margin: f32| squared <= (f64::from(distance) + f64::from(margin)).powi(2);
-            if one.world == other.world
-                && (within(0.0) || within(self.margin) && before.contains(&fact(a, b)))
-            {
-                facts.push(fact(a, b));
+            if let (Some(one), Some(other)) = (players[a as usize], players[b as usize]) {
+                facts.extend(near((a, one), (b, other), distance, self.margin, before));
             }
         };
         if let Who::Pairs(pairs) = &self.who {
@@ -227,6 +228,22 @@ impl Script for Allies {
             || [fact.subject, fact.object].map(|player| cast.names[player as usize].as_str());
         (fact.relation == Relation::Near).then(names)
     }
+}
+
+/// The oracle for two online allies, each with their number: the fact that they are near, if so.
+pub fn near(
+    (a, one): (u32, Sample),
+    (b, other): (u32, Sample),
+    distance: f32,
+    margin: f32,
+    before: &BTreeSet<Fact>,
+) -> Option<Fact> {
+    let squared: f64 = (0..3)
+        .map(|k| (f64::from(one.at[k]) - f64::from(other.at[k])).powi(2))
+        .sum();
+    let within = |margin: f32| squared <= (f64::from(distance) + f64::from(margin)).powi(2);
+    let is_near = within(0.0) || within(margin) && before.contains(&fact(a, b));
+    (one.world == other.world && is_near).then(|| fact(a, b))
 }
 
 fn fact(a: u32, b: u32) -> Fact {

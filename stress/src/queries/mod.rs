@@ -6,6 +6,7 @@ pub mod rules;
 pub mod sight;
 
 use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use bevy_math::Vec3;
@@ -19,7 +20,7 @@ use crate::movement::{Cast, Sample};
 use crate::run::Stage;
 
 /// The flags of every kind. A query runs when its flag is given.
-#[derive(Args, Clone, Debug, Default)]
+#[derive(Args, Clone, Debug, Default, PartialEq)]
 pub struct QueryOptions {
     #[command(flatten)]
     pub allies: allies::AllyOptions,
@@ -32,6 +33,28 @@ pub struct QueryOptions {
 }
 
 impl QueryOptions {
+    /// Whether a flag asks for a query, and does not only say how one is to run.
+    pub fn asks_anything(&self) -> bool {
+        self.allies.is_used()
+            || self.sight.is_used()
+            || self.meeting.is_used()
+            || self.rules.is_used()
+    }
+
+    /// The files that the flags name.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        let (meeting, rules) = (&self.meeting, &self.rules);
+        [
+            &self.allies.ally_file,
+            &meeting.parties,
+            &meeting.places,
+            &rules.rules,
+            &rules.squads,
+        ]
+        .into_iter()
+        .flatten()
+    }
+
     /// Reads the queries' files. With no query asked for, allies run at a distance that suits.
     pub fn scripts(&self, scene: &Scene) -> Result<Vec<Box<dyn Script>>> {
         let others = [
@@ -78,7 +101,7 @@ impl Scene<'_> {
 }
 
 /// Warns, once, of the ids in `file` that no player has.
-pub fn warn_of_strangers(file: &std::path::Path, strangers: &BTreeSet<&str>) {
+pub fn warn_of_strangers(file: &Path, strangers: &BTreeSet<&str>) {
     if !strangers.is_empty() {
         let shown: Vec<String> = strangers
             .iter()
@@ -155,9 +178,22 @@ impl Change {
     }
 }
 
+/// Which queries a [`Script`] runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ScriptKind {
+    Allies,
+    Sight,
+    Meeting,
+    Rules,
+    /// Whatever a recording has.
+    Recorded,
+}
+
 /// One kind of query in one run. It uses only the plugin's public interface, as a game would, and
 /// keeps what belongs to one `App` in that app, since shards share a script.
 pub trait Script: Send + Sync {
+    fn kind(&self) -> ScriptKind;
+
     /// One line for the summary.
     fn describe(&self) -> String;
 

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use bevy_vicinity::Epoch;
 
 use super::dwell::Dwelling;
 use super::{Reader, Tape};
 use crate::movement::Sample;
 use crate::queries::{Change, Fact, Relation};
-use crate::run::{Game, Host, Played, Stage, Summary, Traffic};
+use crate::run::{Game, Host, Played, Stage, Traffic};
 
 /// A host whose components follow the recording.
 pub struct Replay<'a> {
@@ -61,13 +61,9 @@ impl<'a> Replay<'a> {
 
 impl Host for Replay<'_> {
     fn play(&mut self, epoch: u64, players: &[Option<Sample>], played: &mut Played) -> Result<()> {
-        let stage = self
-            .host
-            .stage()
-            .ok_or_else(|| anyhow!("a game has one server"))?;
         if let Some(frame) = self.reader.next()? {
             self.dwelling.see(&frame, &self.tape.survey.zones);
-            self.tape.apply(frame, stage.world());
+            self.tape.apply(frame, self.host.stage.world());
         }
         self.host.play(epoch, players, played)?;
         self.add_dwell_events(played);
@@ -84,9 +80,5 @@ impl Host for Replay<'_> {
 
     fn stage(&mut self) -> Option<&mut Stage> {
         self.host.stage()
-    }
-
-    fn summarise(&mut self, summary: &mut Summary) {
-        self.host.summarise(summary);
     }
 }

@@ -20,7 +20,7 @@ use super::{Reader, Tape, is_distance};
 use crate::movement::Sample;
 use crate::queries::meeting::oracle::{Member, Venue, meeting_point};
 use crate::queries::sight::oracle::{self as sight, Figure};
-use crate::queries::{Fact, Relation, rules};
+use crate::queries::{Fact, Relation, allies, rules};
 
 pub(super) struct Oracle {
     tape: Arc<Tape>,
@@ -134,27 +134,11 @@ impl Moment<'_> {
     }
 
     fn allies(&self, facts: &mut Vec<Fact>) {
-        let mut test =
-            |(a, one): (u32, Sample), (b, other): (u32, Sample), distance: f32, margin: f32| {
-                let fact = Fact {
-                    relation: Relation::Near,
-                    subject: a.min(b),
-                    object: a.max(b),
-                };
-                let squared: f64 = (0..3)
-                    .map(|k| (f64::from(one.at[k]) - f64::from(other.at[k])).powi(2))
-                    .sum();
-                let reach = f64::from(distance)
-                    + if self.before.contains(&fact) {
-                        margin.into()
-                    } else {
-                        0.0
-                    };
-                let valid = a != b && is_distance(distance) && is_distance(margin);
-                facts.extend(
-                    (valid && one.world == other.world && squared <= reach * reach).then_some(fact),
-                );
-            };
+        let mut test = |a: (u32, Sample), b: (u32, Sample), distance: f32, margin: f32| {
+            if a.0 != b.0 && is_distance(distance) && is_distance(margin) {
+                facts.extend(allies::near(a, b, distance, margin, self.before));
+            }
+        };
         for (_, alliance) in self.all::<Alliance>() {
             if let Some((a, b)) = self.online(alliance.a).zip(self.online(alliance.b)) {
                 test(a, b, alliance.distance, alliance.margin);

@@ -16,7 +16,7 @@ use super::Tape;
 use super::oracle::Oracle;
 use super::survey::Roll;
 use crate::movement::{Cast, Sample, Shape};
-use crate::queries::{Change, Fact, Relation, Script};
+use crate::queries::{Change, Fact, Relation, Script, ScriptKind};
 use crate::report::{Backdrop, Group};
 use crate::run::{Plane, RunOptions, Setup, Stage};
 
@@ -111,6 +111,10 @@ struct Recorded {
 }
 
 impl Script for Recorded {
+    fn kind(&self) -> ScriptKind {
+        ScriptKind::Recorded
+    }
+
     fn describe(&self) -> String {
         format!("as recorded: {}", self.tape.survey.queries())
     }

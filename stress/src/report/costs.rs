@@ -3,22 +3,15 @@
 use std::time::Duration;
 
 use super::{Chart, Series};
+use crate::run::traffic::KINDS;
 
 /// Points along a chart.
 const POINTS: u64 = 120;
-const KINDS: [&str; 6] = [
-    "updates",
-    "probes",
-    "replies",
-    "regions",
-    "notifications",
-    "link",
-];
 
 /// A run's costs as of one epoch.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Costs<'a> {
-    /// Updates, probes, replies, regions, notifications and link messages so far.
+    /// The messages of each kind so far.
     pub(super) messages: [u64; 6],
     /// This epoch's ticks, without any that the run's figures leave out.
     pub(super) ticks: &'a [Duration],

@@ -14,7 +14,7 @@ use crate::clients;
 use crate::input::Output;
 use crate::movement::{Sample, Shape};
 use crate::queries::Change;
-use crate::run::{Host, Setup, Spectator, Stage, Summary};
+use crate::run::{Host, Setup, Spectator, Stage, Summary, traffic};
 
 /// The report of one run.
 pub struct Report {
@@ -32,15 +32,11 @@ impl Report {
             Axes::Xz => Some(1),
             Axes::Xyz => None,
         };
-        let mut backdrop = Backdrop {
+        let backdrop = Backdrop {
             up,
             scenery,
-            ..Backdrop::default()
+            ..setup.backdrop()
         };
-        setup
-            .scripts
-            .iter()
-            .for_each(|script| script.dress(&mut backdrop));
         Ok(Self {
             path: path.to_owned(),
             title: title.to_owned(),
@@ -57,16 +53,8 @@ impl Spectator for Report {
         ticks: &[Duration],
         host: &mut dyn Host,
     ) -> Result<()> {
-        let sent = host.traffic();
         let costs = Costs {
-            messages: [
-                sent.updates,
-                sent.probes,
-                sent.replies,
-                sent.regions,
-                sent.notifications,
-                sent.link,
-            ],
+            messages: traffic::by_kind(&host.traffic()),
             ticks: ticks.get(usize::from(epoch == 0)..).unwrap_or_default(),
         };
         let stage = host.stage().map(|stage| &*stage);

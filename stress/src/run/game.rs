@@ -12,7 +12,7 @@ use crate::movement::Sample;
 
 /// One server, with its clients if they own the positions.
 pub struct Game<'a> {
-    stage: Stage,
+    pub stage: Stage,
     setup: &'a Setup,
     /// What each entity was last told, apart from its position.
     standings: Vec<Option<Sample>>,

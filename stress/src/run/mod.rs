@@ -1,104 +1,35 @@
 //! One run: movement goes in, and events, costs and a verdict come out.
 
 mod events;
+mod fixture;
 mod game;
 mod options;
+mod setup;
 mod stage;
 mod summary;
+pub mod traffic;
 mod verify;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 use anyhow::Result;
-use bevy_tasks::{ComputeTaskPool, TaskPoolBuilder};
-use bevy_vicinity::{Axes, VicinityPlugin};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::bots::Bots;
-use crate::movement::{Cast, Movement, Sample};
-use crate::queries::{Change, Fact, Relation, Scene, Script, allies};
+use crate::movement::{Movement, Sample};
+use crate::queries::{Change, Fact, Relation};
+pub use bevy_vicinity::link::Traffic;
 pub use events::EventFile;
+pub use fixture::Fixture;
 pub use game::Game;
 pub use options::{OutputOptions, Plane, PolicyName, RunOptions, Source, name_of};
-pub use stage::Stage;
-pub use summary::{Summary, TickTimes, Traffic};
+pub use setup::Setup;
+pub use stage::{Stage, numbers_by_index};
+pub use summary::{Summary, TickTimes};
 pub use verify::{Findings, Verifier};
 
 /// Once a fault has ended, every answer must be right within this many epochs.
-const HEALING_EPOCHS: u64 = 3;
-
-/// Everything about a run that does not change while it runs.
-pub struct Setup {
-    pub options: RunOptions,
-    pub cast: Cast,
-    pub axes: Axes,
-    pub scripts: Vec<Box<dyn Script>>,
-    pub plugin: VicinityPlugin,
-    pub epoch: Duration,
-    /// The typical distance of the queries.
-    pub scale: f32,
-}
-
-impl Setup {
-    /// Reads the queries' files and checks the flags.
-    pub fn new(options: &RunOptions, cast: &Cast, bots: Option<&Bots>) -> Result<Self> {
-        let axes = options.axes(cast)?;
-        let scene = Scene {
-            cast,
-            axes,
-            bots,
-            files: &options.files,
-            seed: options.seed,
-        };
-        let scripts = options.queries.scripts(&scene)?;
-        let scale = scripts
-            .iter()
-            .find_map(|script| script.scale().filter(|&scale| scale > 0.0));
-        let scale = scale.unwrap_or_else(|| allies::suitable_distance(&scene));
-        let (plugin, epoch) = options.plugin(cast, scale)?;
-        ComputeTaskPool::get_or_init(|| {
-            TaskPoolBuilder::new()
-                .num_threads(options.threads())
-                .build()
-        });
-        Ok(Self {
-            options: options.clone(),
-            cast: cast.clone(),
-            axes,
-            scripts,
-            plugin,
-            epoch,
-            scale,
-        })
-    }
-
-    /// The movement's own time for an epoch.
-    pub fn time(&self, epoch: u64) -> f64 {
-        self.cast.time(epoch)
-    }
-
-    /// The names of a fact's subject and object.
-    pub fn names(&self, fact: Fact) -> [&str; 2] {
-        self.scripts
-            .iter()
-            .find_map(|script| script.names(fact, &self.cast))
-            .unwrap_or_default()
-    }
-
-    /// For how many epochs in a row an answer may be wrong: 0, unless the link has faults or is so
-    /// slow that players come and go while an epoch is open.
-    fn patience(&self) -> u64 {
-        if self.options.source == Source::Server {
-            return 0;
-        }
-        let trips = 1 + 2 * u32::from(self.options.policy(self.scale).rounds);
-        let overlap =
-            (self.options.link.wait(self.epoch) * trips).div_duration_f64(self.epoch) as u64;
-        self.options.link.patience(self.epoch).unwrap_or(0)
-            + if overlap > 0 { overlap + 1 } else { 0 }
-    }
-}
+pub const HEALING_EPOCHS: u64 = 3;
 
 /// What a host has to show for the epochs so far.
 #[derive(Debug, Default)]

@@ -7,7 +7,7 @@ use bevy_ecs::bundle::NoBundleEffect;
 use bevy_ecs::prelude::*;
 use bevy_time::Time;
 use bevy_transform::components::Transform;
-use bevy_vicinity::{Engine, PlayerId, VicinityPlugin};
+use bevy_vicinity::{Engine, OnTeam, PlayerId, VicinityPlugin};
 
 /// The app of one server.
 pub struct Stage {
@@ -33,17 +33,7 @@ impl Stage {
         app.init_resource::<Time>().add_plugins(plugin);
         let bundles = (0..players as u64).map(|number| (PlayerId(number), body));
         let players: Vec<Entity> = app.world_mut().spawn_batch(bundles).collect();
-        let mut numbers = vec![
-            0;
-            players
-                .iter()
-                .map(|player| player.index_u32() as usize + 1)
-                .max()
-                .unwrap_or(0)
-        ];
-        for (player, number) in players.iter().zip(0..) {
-            numbers[player.index_u32() as usize] = number;
-        }
+        let numbers = numbers_by_index(&players);
         Self {
             app,
             players,
@@ -68,6 +58,16 @@ impl Stage {
         self.app
             .world_mut()
             .entity_mut(self.players[number as usize])
+    }
+
+    /// Puts a player on a team, or on none, and touches nothing that is already right.
+    pub fn set_team(&mut self, number: u32, team: Option<Entity>) {
+        let mut player = self.player(number);
+        match team.map(OnTeam) {
+            team if player.get::<OnTeam>() == team.as_ref() => {}
+            Some(team) => drop(player.insert(team)),
+            None => drop(player.remove::<OnTeam>()),
+        }
     }
 
     #[inline]
@@ -97,4 +97,14 @@ impl Stage {
         self.app.update();
         began.elapsed()
     }
+}
+
+/// Each entity's position in `players`, by its index.
+pub fn numbers_by_index(players: &[Entity]) -> Vec<u32> {
+    let index = |player: &Entity| player.index_u32() as usize;
+    let mut numbers = vec![0; players.iter().map(index).max().map_or(0, |last| last + 1)];
+    for (player, number) in players.iter().zip(0..) {
+        numbers[index(player)] = number;
+    }
+    numbers
 }

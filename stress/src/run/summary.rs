@@ -4,34 +4,9 @@ use std::fmt::{self, Display};
 use std::time::Duration;
 
 use indicatif::HumanCount;
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::verify::Findings;
-
-/// What has crossed the link.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Traffic {
-    pub updates: u64,
-    pub probes: u64,
-    pub replies: u64,
-    pub regions: u64,
-    pub notifications: u64,
-    pub link: u64,
-    pub bytes_up: u64,
-    pub bytes_down: u64,
-}
-
-impl Traffic {
-    /// The messages spent on knowing where players are.
-    pub fn tracking(&self) -> u64 {
-        self.updates + self.probes + self.replies + self.regions
-    }
-
-    pub fn total(&self) -> u64 {
-        self.tracking() + self.notifications + self.link
-    }
-}
+use super::{Findings, Traffic};
 
 /// The lengths of ticks, in memory that does not grow with their number.
 #[derive(Clone, Debug, Default)]

@@ -77,6 +77,7 @@ pub(super) struct Cost {
     pub(super) wall: Duration,
     /// So far.
     pub(super) stats: ShardStats,
+    #[serde(with = "crate::run::traffic")]
     pub(super) traffic: Traffic,
 }
 

@@ -49,16 +49,7 @@ impl Tally {
     }
 
     pub(super) fn traffic(&self) -> Traffic {
-        Traffic {
-            updates: self.total(|cost| cost.traffic.updates),
-            probes: self.total(|cost| cost.traffic.probes),
-            replies: self.total(|cost| cost.traffic.replies),
-            regions: self.total(|cost| cost.traffic.regions),
-            notifications: self.total(|cost| cost.traffic.notifications),
-            link: self.total(|cost| cost.traffic.link),
-            bytes_up: self.total(|cost| cost.traffic.bytes_up),
-            bytes_down: self.total(|cost| cost.traffic.bytes_down),
-        }
+        crate::run::traffic::sum(self.accounts.values().map(|it| it.last.traffic))
     }
 
     pub(super) fn summarise(&self, map: &RegionMap, summary: &mut Summary) {

@@ -10,10 +10,12 @@ use serde_json::{Value, json};
 use super::hindsight::Hindsight;
 use super::subject::Subject;
 use super::sweep::Sweep;
-use crate::commands::print;
+use crate::commands::{print, table};
+use crate::input::Output;
 use crate::queries::meeting::RegionName;
 use crate::report::{Chart, Page, Series};
-use crate::run::{PolicyName, Source, Summary, Traffic, name_of};
+use crate::run::traffic::{KINDS, by_kind};
+use crate::run::{PolicyName, Source, Summary, name_of};
 
 #[derive(Args, Debug)]
 pub struct CompareArgs {
@@ -56,9 +58,8 @@ impl Row {
 
     fn cells(&self) -> Vec<String> {
         let (summary, traffic) = (&self.summary, &self.summary.traffic);
-        let counts = KINDS
-            .iter()
-            .map(|(_, count)| count(traffic))
+        let counts = by_kind(traffic)
+            .into_iter()
             .chain([traffic.tracking(), traffic.bytes_up + traffic.bytes_down]);
         let mut cells: Vec<String> = self
             .value
@@ -90,29 +91,22 @@ impl Row {
     }
 }
 
-type Count = fn(&Traffic) -> u64;
-
-const KINDS: [(&str, Count); 6] = [
-    ("updates", |traffic| traffic.updates),
-    ("probes", |traffic| traffic.probes),
-    ("replies", |traffic| traffic.replies),
-    ("regions", |traffic| traffic.regions),
-    ("notifications", |traffic| traffic.notifications),
-    ("link", |traffic| traffic.link),
-];
-
 pub fn compare(args: &CompareArgs) -> Result<ExitCode> {
     let mut subject = args.subject.clone();
     ensure!(
         subject.run.source == Source::Client,
         "compare counts the messages of client-owned positions; for server-owned ones, see `vicinity bench`"
     );
+    subject.keep_apart(args.report.as_ref())?;
+    if let Some(path) = &args.report {
+        // A path that cannot be written is better found now than after every run.
+        Output::create(path)?;
+    }
     let _input = subject.keep_input()?;
     let subjects: Vec<(Option<f32>, Subject)> = match &args.sweep {
         None => vec![(None, subject.clone())],
         Some(sweep) => {
-            let (setup, _) = subject.open()?;
-            let subjects = sweep.subjects(&subject, setup.scale, setup.cast.epoch as f32)?;
+            let subjects = sweep.subjects(&subject)?;
             subjects
                 .into_iter()
                 .map(|(value, subject)| (Some(value), subject))
@@ -132,7 +126,7 @@ pub fn compare(args: &CompareArgs) -> Result<ExitCode> {
                 value,
                 policy,
                 region,
-                summary: subject.play(Vec::new())?,
+                summary: subject.play()?,
             });
         }
     }
@@ -140,7 +134,7 @@ pub fn compare(args: &CompareArgs) -> Result<ExitCode> {
     let swept = args.sweep.as_ref().map(Sweep::name);
     let mut header: Vec<&str> = swept.as_deref().into_iter().chain(["policy"]).collect();
     let labels = header.len();
-    header.extend(KINDS.map(|(name, _)| name));
+    header.extend(KINDS);
     header.extend(["tracking", "bytes", "of polling", "tick ms"]);
     header.extend(subject.run.verify.then_some("wrong"));
     let cells: Vec<Vec<String>> = rows.iter().map(Row::cells).collect();
@@ -158,7 +152,7 @@ pub fn compare(args: &CompareArgs) -> Result<ExitCode> {
             json!({"sweep": swept, "runs": runs, "hindsight": hindsight})
         ))?;
     } else {
-        print(&super::table(&header, &cells, labels))?;
+        print(&table(&header, &cells, labels))?;
         for (value, found) in hindsight {
             print(&format!(
                 "{}{found}\n",
@@ -180,8 +174,9 @@ fn contestants(args: &CompareArgs) -> Vec<(PolicyName, Option<RegionName>)> {
     } else {
         &args.policies
     };
-    let region =
-        (meeting.parties.is_some() || meeting.party_size.is_some()).then_some(meeting.safe_region);
+    let squads_meet = args.subject.bots.squad.is_some() && meeting.is_used();
+    let region = (meeting.parties.is_some() || meeting.party_size.is_some() || squads_meet)
+        .then_some(meeting.safe_region);
     let mut rows: Vec<_> = policies
         .iter()
         .map(|&policy| (policy, region.filter(|_| policy != PolicyName::Periodic)))
@@ -216,19 +211,15 @@ fn write_page(
         .map(Row::label)
         .collect();
     if swept.is_none() {
-        let series = KINDS.map(|(name, count)| {
-            Series::new(
-                name,
-                rows.iter()
-                    .map(|row| count(&row.summary.traffic) as f64)
-                    .collect(),
-            )
+        let series = KINDS.iter().enumerate().map(|(kind, &name)| {
+            let counts = rows.iter().map(|row| by_kind(&row.summary.traffic)[kind]);
+            Series::new(name, counts.map(|count| count as f64).collect())
         });
         page = page.chart(Chart::stacked(
             "Messages by kind",
             "messages",
             labels.clone(),
-            series.into(),
+            series.collect(),
         ));
     }
     for (title, unit, measure) in measures {

@@ -12,10 +12,10 @@ use serde_json::json;
 
 use super::model::Model;
 use super::subject::Subject;
-use crate::commands::print;
+use crate::commands::{print, table};
 use crate::movement::Sample;
-use crate::queries::{Fact, Script, distance};
-use crate::run::{PolicyName, Source};
+use crate::queries::{Fact, Script, ScriptKind, distance};
+use crate::run::{Fixture, PolicyName, Source};
 
 /// A velocity's error is measured over this many epochs.
 const AHEAD: usize = 8;
@@ -53,6 +53,7 @@ struct Row {
 pub fn estimate(args: &EstimateArgs) -> Result<ExitCode> {
     let mut subject = args.subject.clone();
     subject.run.source = Source::Client;
+    subject.keep_apart(None)?;
     let _input = subject.keep_input()?;
     let played = subject.trace.is_some() || args.velocity_error.is_none();
     let mut model = if played {
@@ -88,7 +89,7 @@ pub fn estimate(args: &EstimateArgs) -> Result<ExitCode> {
             .chain([(PolicyName::Rmd, first, model.reactive(first, alpha))])
     {
         (subject.run.policy, subject.run.first_radius) = (policy, Some(radius as f32));
-        let summary = played.then(|| subject.play(Vec::new())).transpose()?;
+        let summary = played.then(|| subject.play()).transpose()?;
         let measured =
             summary.map(|summary| summary.traffic.tracking() as f64 / summary.epochs as f64);
         let error = measured.map(|measured| expected / measured - 1.0);
@@ -145,11 +146,15 @@ fn stated(subject: &Subject) -> Model {
 
 /// The game that the movement shows.
 fn survey(subject: &Subject) -> Result<Model> {
-    let (setup, mut movement) = subject.open()?;
-    let only_allies = setup.scripts.len() == 1 && setup.scripts[0].describe().starts_with("allies");
+    let Fixture {
+        setup,
+        mut movement,
+        ..
+    } = subject.open()?;
+    let only_allies = matches!(&setup.scripts[..], [only] if only.kind() == ScriptKind::Allies);
     ensure!(
         only_allies,
-        "the cost model is for allies: leave out the other queries"
+        "the cost model is for allies: give --ally-distance or --ally-file, and no other query"
     );
     let mut recent: VecDeque<Vec<Option<Vec3>>> = VecDeque::new();
     let [mut online, mut allies, mut steps, mut errors] = [Mean::default(); 4];
@@ -273,7 +278,7 @@ fn describe(model: &Model, rows: &[Row], states: &[(f64, f64)], partition: f64) 
         cells
     };
     let cells: Vec<Vec<String>> = rows.iter().map(cells).collect();
-    text += &super::table(
+    text += &table(
         &["policy", "(first) radius", "expected", "measured", "error"][..cells[0].len()],
         &cells,
         1,

@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use bevy_math::Vec3;
 use bevy_vicinity::{Alliance, Epoch, MobileRegion};
 use serde::Serialize;
 
 use super::subject::Subject;
 use crate::movement::Sample;
-use crate::run::{Game, Host, Played, PolicyName};
+use crate::run::{Fixture, Game, Host, Played, PolicyName};
 
 /// The most players in a component whose every subset is tried.
 const SMALL: usize = 12;
@@ -43,9 +43,13 @@ impl Hindsight {
     pub(super) fn measure(subject: &Subject) -> Result<Self> {
         let mut subject = subject.clone();
         (subject.run.policy, subject.run.link) = (PolicyName::Eps, Default::default());
-        let (setup, mut movement) = subject.open()?;
+        let Fixture {
+            setup,
+            mut movement,
+            ..
+        } = subject.open()?;
         let mut game = Game::new(&setup)?;
-        let stage = game.stage().context("--hindsight needs one server")?;
+        let stage = &mut game.stage;
         let alliances: Vec<Alliance> = stage
             .world()
             .query::<&Alliance>()
@@ -76,7 +80,7 @@ impl Hindsight {
                 break;
             };
             game.play(epoch, players, &mut Played::default())?;
-            let stage = game.stage().context("--hindsight needs one server")?;
+            let stage = &mut game.stage;
             let now = stage.engine().server.epoch();
             let known: Vec<Option<Known>> = (0..)
                 .zip(players)

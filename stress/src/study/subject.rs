@@ -7,14 +7,14 @@ use clap::Args;
 use tempfile::NamedTempFile;
 
 use crate::bots::{BotOptions, Bots};
-use crate::input::{self, TraceOptions};
-use crate::movement::Movement;
-use crate::run::{self, Game, RunOptions, Setup, Spectator, Summary};
+use crate::input::{TraceOptions, keep_apart};
+use crate::run::{Fixture, RunOptions, Summary};
 
 /// A trace or bots, and how to run them.
 #[derive(Args, Clone, Debug)]
 pub(super) struct Subject {
     /// A recorded match, or - for standard input; without it, bots
+    #[arg(conflicts_with = "BotOptions")]
     pub(super) trace: Option<PathBuf>,
     #[command(flatten)]
     pub(super) run: RunOptions,
@@ -38,32 +38,25 @@ impl Subject {
         Ok(Some(file))
     }
 
+    /// Refuses to write over a file that is being read.
+    pub(super) fn keep_apart(&self, report: Option<&PathBuf>) -> Result<()> {
+        let recorded = self.bots.outputs();
+        let inputs = self.run.queries.files().chain(self.bots.files());
+        keep_apart(inputs.chain(&self.trace), recorded.iter().chain(report))
+    }
+
     /// The movement at its start.
-    pub(super) fn open(&self) -> Result<(Setup, Box<dyn Movement>)> {
-        let Some(path) = &self.trace else {
-            let bots = Bots::new(
-                &self.bots,
-                self.run.seed,
-                self.reading.epoch.unwrap_or(1.0),
-                &self.run.files,
-            )?;
-            return Ok((
-                Setup::new(&self.run, bots.cast(), Some(&bots))?,
-                Box::new(bots),
-            ));
-        };
-        let trace = input::open_trace(path, &self.reading, &self.run.files)?;
-        Ok((Setup::new(&self.run, trace.cast(), None)?, trace))
+    pub(super) fn open(&self) -> Result<Fixture> {
+        if let Some(path) = &self.trace {
+            return Fixture::open(path, &self.reading, &self.run);
+        }
+        let epoch = self.reading.epoch.unwrap_or(1.0);
+        let bots = Bots::new(&self.bots, self.run.seed, epoch, &self.run.files)?;
+        Fixture::of_bots(bots, &self.run)
     }
 
     /// Plays it once.
-    pub(super) fn play(&self, spectators: Vec<Box<dyn Spectator>>) -> Result<Summary> {
-        let (setup, mut movement) = self.open()?;
-        run::play(
-            &setup,
-            movement.as_mut(),
-            &mut Game::new(&setup)?,
-            spectators,
-        )
+    pub(super) fn play(&self) -> Result<Summary> {
+        self.open()?.play(Vec::new())
     }
 }

@@ -44,31 +44,40 @@ impl Sweep {
         })?;
         let values = values.into_iter().flat_map(|values| values.split(','));
         let value = |text: &str| distance(text.trim()).map_err(|why| format!("{text:?} {why}"));
-        Ok(Self {
-            variable,
-            values: values.map(value).collect::<Result<_, _>>()?,
-        })
+        let mut values: Vec<f32> = values.map(value).collect::<Result<_, _>>()?;
+        // They are a chart's axis.
+        values.sort_by(f32::total_cmp);
+        values.dedup();
+        Ok(Self { variable, values })
     }
 
     pub(super) fn name(&self) -> String {
         name_of(self.variable)
     }
 
-    /// Each value, with the subject that has it. With none given, they lie around the usual one,
-    /// for queries whose typical distance is `scale` and epochs of `epoch` seconds.
-    pub(super) fn subjects(
-        &self,
-        subject: &Subject,
-        scale: f32,
-        epoch: f32,
-    ) -> Result<Vec<(f32, Subject)>> {
+    /// Each value, with the subject that has it.
+    pub(super) fn subjects(&self, subject: &Subject) -> Result<Vec<(f32, Subject)>> {
+        let values = if self.values.is_empty() {
+            self.usual_values(subject)?
+        } else {
+            self.values.clone()
+        };
+        values
+            .into_iter()
+            .map(|value| Ok((value, self.apply(subject.clone(), value)?)))
+            .collect()
+    }
+
+    /// A few values around the one that the subject has.
+    fn usual_values(&self, subject: &Subject) -> Result<Vec<f32>> {
+        let setup = subject.open()?.setup;
+        let (scale, epoch) = (setup.scale, setup.cast.epoch as f32);
         let around = |usual: f32| {
             [0.25, 0.5, 1.0, 2.0, 4.0]
                 .map(|times| times * usual)
                 .to_vec()
         };
-        let values = match self.variable {
-            _ if !self.values.is_empty() => self.values.clone(),
+        let mut values = match self.variable {
             Variable::Distance => around(scale),
             Variable::Sight => around(subject.run.queries.sight.sight.unwrap_or(scale)),
             Variable::Players => around(subject.bots.players as f32)
@@ -84,10 +93,8 @@ impl Sweep {
             Variable::Rounds => vec![1.0, 2.0, 3.0, 7.0],
             Variable::Epoch => around(2.0 * epoch),
         };
-        values
-            .into_iter()
-            .map(|value| Ok((value, self.apply(subject.clone(), value)?)))
-            .collect()
+        values.dedup();
+        Ok(values)
     }
 
     fn apply(&self, mut subject: Subject, value: f32) -> Result<Subject> {

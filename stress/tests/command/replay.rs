@@ -95,6 +95,7 @@ fn bad_input_exits_with_2_and_names_the_cause() {
     let desk = Desk::new();
     desk.write("column.csv", "t,id,x\n0,a,1\n");
     desk.write("number.csv", "t,id,x,y\n0,a,1,1\n1,a,oops,1\n");
+    desk.write("rules.toml", include_str!("../../assets/rules.toml"));
     desk.write("negative.csv", "a,b,distance\nana,bo,-3\n");
     let cases = [
         ("replay absent.csv", &["absent.csv"][..]),
@@ -113,6 +114,15 @@ fn bad_input_exits_with_2_and_names_the_cause() {
             &["--ally-distance", "NaN"],
         ),
         ("replay match.csv --policy best", &["best", "eps"]),
+        (
+            "replay match.csv --sight 9 --ally-margin 1",
+            &["--ally-distance"],
+        ),
+        ("replay match.csv --events -", &["file's name"]),
+        ("inspect rules.toml", &["--rules"]),
+        ("compare match.csv --players 5", &["--players"]),
+        ("convert match.csv out.json", &[".vicinity"]),
+        ("convert match.csv out.csv --sight 9", &["no queries"]),
         ("replay match.csv --alpha 1", &["alpha"]),
         ("replay match.csv --plane xz", &["z column"]),
         ("replay match.csv --costs 1,2", &["three numbers"]),
@@ -124,6 +134,27 @@ fn bad_input_exits_with_2_and_names_the_cause() {
             "{line}: {message}"
         );
     }
+}
+
+#[test]
+fn no_output_replaces_an_input_or_another_output() {
+    let desk = Desk::new();
+    desk.write("run.allies.csv", "a,b\n0,1\n");
+    let files = ["match.csv", "allies.csv", "places.csv", "run.allies.csv"];
+    let before = files.map(|name| desk.read(name));
+    for line in [
+        "compare match.csv --report ./match.csv",
+        "replay match.csv --ally-file allies.csv --events allies.csv",
+        "demo --places places.csv --report places.csv",
+        "bots --ally-file run.allies.csv --record run.csv",
+    ] {
+        assert!(desk.refusal(line).contains("being read"), "{line}");
+    }
+    assert_eq!(files.map(|name| desk.read(name)), before);
+    assert!(
+        desk.refusal("demo --events out --report ./out")
+            .contains("two outputs")
+    );
 }
 
 #[test]

@@ -72,3 +72,42 @@ fn an_estimate_needs_no_run_and_is_checked_when_there_is_one() {
         "{checked}"
     );
 }
+
+#[test]
+fn compare_runs_a_recording_as_replay_does() {
+    let desk = Desk::new();
+    assert!(
+        desk.run("convert match.csv town.vicinity --sight 50")
+            .status
+            .success()
+    );
+    let compared = desk.json("compare town.vicinity --policies auto");
+    let replayed = desk.json("replay town.vicinity");
+    assert_eq!(replayed["queries"][0], "as recorded: lookers 24");
+    for key in ["queries", "events", "messages"] {
+        assert_eq!(compared["runs"][0][key], replayed[key]);
+    }
+    for (line, cause) in [
+        ("replay town.vicinity --safe-region circle", "own queries"),
+        ("estimate town.vicinity", "--ally-distance"),
+        ("replay match.csv --ally-file town.vicinity", "a recording"),
+    ] {
+        assert!(desk.refusal(line).contains(cause), "{line}");
+    }
+}
+
+#[test]
+fn compare_sorts_a_sweep_knows_squads_as_parties_and_warns_once() {
+    let desk = Desk::new();
+    let bots = "compare --players 6 --epochs 5 --policies auto";
+    let swept = desk.json(&format!("{bots} --sweep distance=40,10,40"));
+    let runs = swept["runs"].as_array().unwrap();
+    assert_eq!(
+        Vec::from_iter(runs.iter().map(|run| &run["value"])),
+        [10.0, 40.0]
+    );
+    let squads = desk.json(&format!("{bots} --squad 3 --random-places 9"));
+    assert_eq!(squads["runs"][1]["safe_region"], "circle");
+    let notes = desk.run(&format!("{bots},eps")).stderr;
+    assert_eq!(String::from_utf8(notes).unwrap().lines().count(), 1);
+}

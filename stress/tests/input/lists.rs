@@ -103,6 +103,8 @@ fn road_files() {
         roads("7 0.0 0.0\n8 3.0 4.0\n", "0 8 7 5.0\n").unwrap().0,
         clean
     );
+    let (_, [notes, _]) = roads("id,x,y\n7,0,0\n8,3,4\nTotal,3,4\n", "a,b\n8,7\n").unwrap();
+    assert!(notes.warnings()[0].contains("totals"));
     assert_refused(
         roads("id,x,y\n7,0,0\n", "a,b\n7,9\n"),
         &["line 2", "\"9\"", "not a node"],

@@ -12,6 +12,10 @@ use bevy_vicinity::record::{Recorder, RecorderPlugin, RecordingFailed};
 use bevy_vicinity::testing::TestServer;
 use bevy_vicinity::{Axes, Party, SafeRegionKind, VicinityPlugin};
 use rand::RngExt;
+use vicinity_stress::input::open_trace;
+use vicinity_stress::queries::meeting::RegionName;
+use vicinity_stress::recording::import;
+use vicinity_stress::run::RunOptions;
 
 use crate::live::{Chaos, Log, SIDE, keep_log, row};
 use crate::{assert_says, succeed, vicinity};
@@ -148,28 +152,56 @@ fn client_owned_players_replay_to_the_live_events_too() {
     }
 }
 
+#[test]
+fn a_server_with_slow_clients_replays_to_the_exact_events() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, assets) = (
+        folder.path(),
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("assets"),
+    );
+    let trace = assets.join("match.csv");
+    for name in ["match.csv", "parties.csv", "places.csv", "rules.toml"] {
+        std::fs::copy(assets.join(name), folder.join(name)).unwrap();
+    }
+    let queries = "--ally-distance 40 --sight 80 --parties parties.csv --places places.csv --rules rules.toml";
+    // Connecting takes the live server one epoch, and its last epochs never settle.
+    let settled = |events: String, first: f64| -> BTreeSet<String> {
+        let shift = |row: String| {
+            let (time, rest) = row.split_once(',').unwrap();
+            let time = time.parse::<f64>().unwrap() - first;
+            (time < 470.0).then(|| format!("{time},{rest}"))
+        };
+        rows(&events).into_iter().filter_map(shift).collect()
+    };
+    let exact = settled(
+        events(folder, &format!("match.csv {queries} --source server")),
+        0.0,
+    );
+    for (latency, region) in [
+        (100, RegionName::Auto),
+        (100, RegionName::Circle),
+        (180, RegionName::Tile),
+    ] {
+        let mut options = RunOptions::default();
+        options.link.latency = Duration::from_millis(latency);
+        let asked = &mut options.queries;
+        (asked.allies.ally_distance, asked.sight.sight) = (Some(40.0), Some(80.0));
+        asked.meeting.parties = Some(assets.join("parties.csv"));
+        asked.meeting.places = Some(assets.join("places.csv"));
+        asked.meeting.safe_region = region;
+        asked.rules.rules = Some(assets.join("rules.toml"));
+        let mut movement = open_trace(&trace, &Default::default(), &options.files).unwrap();
+        import(movement.as_mut(), &options, &folder.join(FILE)).unwrap();
+        let replayed = settled(events(folder, &format!("{FILE} --source server")), 1.0);
+        assert_same(&exact, &replayed, &format!("{latency} ms, {region:?}"));
+    }
+}
+
 /// `samples/v1.vicinity` was written once, by the release that brought version 1, and its events
 /// are those of the live run. Neither may change.
 #[test]
 fn format_version_1_still_replays() {
     let samples = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/input/samples");
-    if std::env::var_os("MAKE_SAMPLE").is_some() {
-        std::fs::create_dir_all(&samples).unwrap();
-        let mut rows = Vec::from_iter(logged(&live(0, 60, &samples.join("v1.vicinity"))));
-        rows.sort_by_key(|row| {
-            row.split(',')
-                .next()
-                .unwrap()
-                .parse::<f64>()
-                .unwrap()
-                .to_bits()
-        });
-        std::fs::write(
-            samples.join("v1.events.csv"),
-            format!("t,event,subject,object\n{}\n", rows.join("\n")),
-        )
-        .unwrap();
-    }
     let folder = tempfile::tempdir().unwrap();
     std::fs::copy(samples.join("v1.vicinity"), folder.path().join(FILE)).unwrap();
     let expected = rows(&std::fs::read_to_string(samples.join("v1.events.csv")).unwrap());
@@ -306,5 +338,8 @@ fn convert_goes_both_ways() {
     );
     let size = |name: &str| folder.join(name).metadata().unwrap().len();
     assert!(size(FILE) * 3 < size("match.csv"));
-    assert_eq!(vicinity(folder, "convert match.csv no/such/folder").0, 2);
+    assert_eq!(
+        vicinity(folder, "convert match.csv no/such/folder.vicinity").0,
+        2
+    );
 }

@@ -139,3 +139,11 @@ fn a_written_trace_reads_back_and_holds_no_formula() {
         format!("{before:?}")
     );
 }
+
+#[test]
+fn of_two_positions_at_one_time_the_last_is_walked_to() {
+    let text = "t,id,x,y\n0,a,0,0\n0,b,0,0\n2,a,100,0\n2,b,0,0\n2,a,10,0\n";
+    let played = read(text, "--epoch 1").unwrap();
+    let xs = played.epochs.iter().map(|epoch| epoch[0].unwrap().at[0]);
+    assert_eq!(Vec::from_iter(xs), [0.0, 5.0, 10.0]);
+}

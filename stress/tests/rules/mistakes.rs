@@ -162,6 +162,8 @@ fn other_encodings_and_line_ends_read_the_same() {
     for bytes in [
         utf16,
         latin,
+        [b"# \xb5\n", GOOD.as_bytes()].concat(),
+        GOOD.replace('é', "e\u{301}").into_bytes(),
         format!("\u{feff}{GOOD}").into(),
         GOOD.replace('\n', "\r\n").into_bytes(),
     ] {

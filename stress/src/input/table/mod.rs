@@ -62,6 +62,10 @@ impl Table {
         let mapping = Mapping::new(schema, columns)?;
         let mut source = source.into_text(files.encoding)?;
         let mut notes = std::mem::take(&mut source.notes);
+        let mut lines = source.head().split(|&byte| byte == b'\n');
+        if lines.any(|line| matches!(line.trim_ascii(), b"[[rule]]" | b"[[zone]]")) {
+            return Err(notes.error(0, "this is a rules file, not a table; give it to --rules"));
+        }
         let mut numbers = Numbers::new(files.decimal);
         let (format, layout) = if json::is_json(source.head()) {
             numbers = Numbers::new(Some(Decimal::Point));

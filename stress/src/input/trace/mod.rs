@@ -113,11 +113,10 @@ impl Trace {
             teams,
             worlds,
         };
-        let ends = survey.players.iter().map(|span| span.last);
         Ok(Self {
             cast,
             notes,
-            timeline: Timeline::new(rows, numbering, ends, tolerance, max_gap),
+            timeline: Timeline::new(rows, numbering, &survey, tolerance, max_gap),
             first: survey.first,
             played: 0,
         })

@@ -6,6 +6,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::SPOOL_FAILED;
 use super::spool::{Row, Rows};
+use super::survey::Survey;
 use crate::input::limits;
 use crate::movement::Sample;
 
@@ -25,6 +26,8 @@ pub(super) struct Timeline {
     /// Times that differ by no more than this are the same time.
     tolerance: f64,
     max_gap: f64,
+    /// Whether any player has two positions at one time.
+    clashes: bool,
     /// Rows that were read ahead, each with the place of its player's next row.
     ahead: VecDeque<(Row, u64)>,
     /// The place of the front of `ahead`.
@@ -47,7 +50,7 @@ impl Timeline {
     pub(super) fn new(
         rows: Rows,
         numbering: Numbering,
-        ends: impl Iterator<Item = f64>,
+        survey: &Survey,
         tolerance: f64,
         max_gap: f64,
     ) -> Self {
@@ -63,9 +66,10 @@ impl Timeline {
             numbering,
             tolerance,
             max_gap: max_gap + tolerance,
+            clashes: survey.clashes.1 > 0,
             ahead: VecDeque::new(),
             passed: 0,
-            tracks: ends.map(track).collect(),
+            tracks: survey.players.iter().map(|span| track(span.last)).collect(),
         }
     }
 
@@ -123,8 +127,25 @@ impl Timeline {
                 return Ok(None);
             }
         }
-        let (row, _) = self.ahead[(self.tracks[player].next - self.passed) as usize];
-        Ok((row.t - time <= self.max_gap).then_some(row))
+        let mut place = self.tracks[player].next;
+        let later = self.row(place).0.t;
+        if later - time > self.max_gap {
+            return Ok(None);
+        }
+        // Of a player's rows at one time, the last counts.
+        if self.clashes {
+            while self.ahead.back().is_some_and(|(row, _)| row.t <= later) && self.read_ahead()? {}
+            let twin = |next: &u64| *next != END && self.row(*next).0.t == later;
+            while let Some(next) = Some(self.row(place).1).filter(twin) {
+                place = next;
+            }
+        }
+        Ok(Some(self.row(place).0))
+    }
+
+    #[inline]
+    fn row(&self, place: u64) -> &(Row, u64) {
+        &self.ahead[(place - self.passed) as usize]
     }
 
     #[inline]

@@ -12,7 +12,7 @@ use bevy_ecs::prelude::*;
 use bevy_transform::components::Transform;
 use bevy_vicinity::{InWorld, MeetingPointChanged, MemberOf, Place, PlaceId, TravelSpeed};
 
-use super::{Change, Fact, QueryOptions, Relation, Scene, Script};
+use super::{Change, Fact, QueryOptions, Relation, Scene, Script, ScriptKind};
 use crate::input;
 use crate::movement::{Cast, Sample};
 use crate::report::{Backdrop, Group};
@@ -38,10 +38,10 @@ struct Numbers(EntityHashMap<u32>);
 /// rules may name. A place's [`PlaceId`] is its index.
 pub fn script(all: &QueryOptions, scene: &Scene) -> Result<Option<Box<dyn Script>>> {
     let (options, mut factions) = (&all.meeting, Factions::default());
-    let places = options.numbered_places(scene, &mut factions)?;
-    if places.is_empty() && options.parties.is_none() && options.party_size.is_none() {
+    if !options.is_used() {
         return Ok(None);
     }
+    let places = options.numbered_places(scene, &mut factions)?;
     let parties = options.parties(scene, &mut factions)?;
     ensure!(
         !places.is_empty(),
@@ -76,6 +76,10 @@ fn meets(party: u32, place: u32) -> Fact {
 }
 
 impl Script for Meetings {
+    fn kind(&self) -> ScriptKind {
+        ScriptKind::Meeting
+    }
+
     fn describe(&self) -> String {
         let (parties, places) = (self.parties.len(), self.places.len());
         if parties == 0 {

@@ -37,7 +37,7 @@ pub enum RegionName {
 }
 
 /// The flags.
-#[derive(Args, Clone, Debug, Default)]
+#[derive(Args, Clone, Debug, Default, PartialEq)]
 #[command(next_help_heading = "Meeting points")]
 pub struct MeetingOptions {
     /// Who is in which party: party,id and optionally speed, faction [default: the bots' squads]
@@ -110,6 +110,14 @@ impl Factions {
 }
 
 impl MeetingOptions {
+    /// Whether any party or place is asked for.
+    pub fn is_used(&self) -> bool {
+        self.parties.is_some()
+            || self.party_size.is_some()
+            || self.places.is_some()
+            || self.random_places.is_some()
+    }
+
     /// The settings that all parties share.
     pub fn terms(&self) -> Party {
         let objective = match self.objective {

@@ -6,7 +6,7 @@ use std::fmt::Display;
 use anyhow::{Error, Result, anyhow};
 use toml::{Spanned, Value};
 
-use crate::input::shown;
+use crate::input::{composed, shown};
 
 pub(super) type Keys = Spanned<BTreeMap<Spanned<String>, Value>>;
 
@@ -160,10 +160,10 @@ impl<'a> Entry<'a> {
     }
 }
 
-/// Text, or a whole number as a trace would spell it.
+/// Text or a whole number, as a trace would spell it.
 pub(super) fn name(value: &Value) -> Option<String> {
     match value {
-        Value::String(text) => Some(text.trim().to_owned()).filter(|text| !text.is_empty()),
+        Value::String(text) => Some(composed(text.trim())).filter(|text| !text.is_empty()),
         Value::Integer(number) => Some(number.to_string()),
         _ => None,
     }

@@ -13,7 +13,7 @@ use toml::Value;
 
 use super::entry::{Entry, Keys, Lines, finite, list, name, number};
 use super::sheet::{Named, Sheet, stand_in};
-use crate::input::{FileOptions, Source, shown};
+use crate::input::{self, FileOptions, Source, shown};
 
 /// The most bytes in a rules file, which is read whole.
 const MAX_SIZE: u64 = 64 << 20;
@@ -54,10 +54,16 @@ pub fn read(source: Source, files: &FileOptions, names: &Names) -> Result<Sheet>
         "{file} is over the limit of {} MiB",
         MAX_SIZE >> 20
     );
-    let text = String::from_utf8(bytes).unwrap_or_else(|error| {
-        let encoding = files.encoding.unwrap_or(encoding_rs::WINDOWS_1252);
-        encoding.decode(error.as_bytes()).0.into_owned()
-    });
+    let text = match (std::str::from_utf8(&bytes), files.encoding) {
+        (Ok(text), _) => text.into(),
+        (Err(_), Some(encoding)) => encoding.decode(&bytes).0,
+        (Err(_), None) => {
+            input::warn(format_args!(
+                "{file}: not UTF-8, so read as Windows-1252; if that is wrong, give --encoding"
+            ));
+            input::lenient(&bytes).into()
+        }
+    };
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     let lines = Lines::new(&file, &text);
     let File { rule, zone } =

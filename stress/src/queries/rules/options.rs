@@ -8,7 +8,7 @@ use clap::{Args, ValueEnum};
 use crate::queries::distance;
 
 /// The flags.
-#[derive(Args, Clone, Debug, Default)]
+#[derive(Args, Clone, Debug, Default, PartialEq)]
 #[command(next_help_heading = "Rules and zones")]
 pub struct RuleOptions {
     /// A TOML file of rules and zones
@@ -31,7 +31,7 @@ pub struct RuleOptions {
 }
 
 /// The flags that change what rules cost, and never an answer.
-#[derive(Args, Clone, Copy, Debug, Default)]
+#[derive(Args, Clone, Copy, Debug, Default, PartialEq)]
 pub struct RuleMethod {
     /// How the rules that cannot have changed are kept from being tested
     #[arg(long, value_name = "KIND", default_value = "regions")]

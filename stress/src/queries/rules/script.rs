@@ -14,7 +14,7 @@ use bevy_vicinity::{
 use super::oracle::{Oracle, Venue};
 use super::sheet::{Sheet, stand_in};
 use crate::movement::{Cast, Sample, Shape};
-use crate::queries::{Change, Fact, Relation, Scene, Script};
+use crate::queries::{Change, Fact, Relation, Scene, Script, ScriptKind};
 use crate::report::{self, Backdrop};
 use crate::run::Stage;
 
@@ -53,41 +53,26 @@ impl Rules {
         }
     }
 
+    /// The area as a report draws it.
     fn shape(&self, area: &Area) -> Option<Shape> {
         let lift = |corner: &bevy_math::Vec2| self.axes.lift([corner.x, corner.y, 0.0]).to_array();
-        match area {
+        Some(match area {
             &Area::Circle {
                 centre: Centre::Point(centre),
                 radius,
-            } => Some(Shape::Circle(centre.into(), radius)),
-            &Area::Box { min, max } => Some(Shape::Box(min.into(), max.into())),
+            } => Shape::Circle(centre.into(), radius),
+            &Area::Circle { radius, .. } => Shape::Around(area.anchor()?.index_u32(), radius),
+            &Area::Box { min, max } => Shape::Box(min.into(), max.into()),
             Area::Footprint(footprint) => match &footprint.outline {
-                Outline::Circle { centre, radius } => Some(Shape::Circle(lift(centre), *radius)),
+                Outline::Circle { centre, radius } => Shape::Circle(lift(centre), *radius),
                 Outline::Polygon(corners) => {
-                    Some(Shape::Polygon(corners.iter().map(lift).collect()))
+                    let rings = [corners].into_iter().chain(&footprint.holes);
+                    Shape::Holed(rings.map(|ring| ring.iter().map(lift).collect()).collect())
                 }
-                _ => None,
+                _ => return None,
             },
-            _ => None,
-        }
-    }
-
-    /// The area as a report draws it, with its holes or the player that it follows.
-    fn outline(&self, area: &Area) -> Option<Shape> {
-        let lift = |corner: &bevy_math::Vec2| self.axes.lift([corner.x, corner.y, 0.0]).to_array();
-        match (area, self.shape(area)) {
-            (&Area::Circle { radius, .. }, None) => {
-                Some(Shape::Around(area.anchor()?.index_u32(), radius))
-            }
-            (Area::Footprint(footprint), Some(Shape::Polygon(corners))) => {
-                let holes = footprint
-                    .holes
-                    .iter()
-                    .map(|hole| hole.iter().map(lift).collect());
-                Some(Shape::Holed([corners].into_iter().chain(holes).collect()))
-            }
-            (_, shape) => shape,
-        }
+            _ => return None,
+        })
     }
 
     /// Roughly the radius of an area.
@@ -98,14 +83,14 @@ impl Rules {
                 .project(bevy_math::Vec3::from(a) - bevy_math::Vec3::from(b));
             x.hypot(y) / 2.0
         };
-        match (area, self.shape(area)) {
-            (&Area::Circle { radius, .. }, _) | (_, Some(Shape::Circle(_, radius))) => Some(radius),
-            (_, Some(Shape::Box(min, max))) => Some(half(min, max)),
-            (_, Some(Shape::Polygon(corners))) => corners
+        match self.shape(area)? {
+            Shape::Circle(_, radius) | Shape::Around(_, radius) => Some(radius),
+            Shape::Box(min, max) => Some(half(min, max)),
+            Shape::Holed(rings) => rings[0]
                 .iter()
-                .map(|&corner| half(corner, corners[0]))
+                .map(|&corner| half(corner, rings[0][0]))
                 .reduce(f32::max),
-            _ => None,
+            Shape::Polygon(_) => None,
         }
     }
 }
@@ -118,6 +103,10 @@ fn members(rule: &Rule) -> &[Entity] {
 }
 
 impl Script for Rules {
+    fn kind(&self) -> ScriptKind {
+        ScriptKind::Rules
+    }
+
     fn describe(&self) -> String {
         format!(
             "rules: {}, and zones: {}",
@@ -280,7 +269,7 @@ impl Script for Rules {
         let group = |name: &String, players: &[Entity], area: Option<&Area>| report::Group {
             name: name.clone(),
             players: players.iter().map(|player| player.index_u32()).collect(),
-            zone: area.and_then(|area| self.outline(area)),
+            zone: area.and_then(|area| self.shape(area)),
         };
         let rules = self.sheet.rules.iter();
         backdrop.rules = rules

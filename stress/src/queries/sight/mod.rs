@@ -11,12 +11,12 @@ use bevy_vicinity::{CooperativeSight, Epoch, Seen, Sight, Unseen};
 use clap::Args;
 
 use self::oracle::Figure;
-use super::{Change, Fact, QueryOptions, Relation, Scene, Script, distance};
+use super::{Change, Fact, QueryOptions, Relation, Scene, Script, ScriptKind, distance};
 use crate::movement::{Cast, Sample};
 use crate::run::Stage;
 
 /// The flags.
-#[derive(Args, Clone, Debug, Default)]
+#[derive(Args, Clone, Debug, Default, PartialEq)]
 #[command(next_help_heading = "Sight")]
 pub struct SightOptions {
     /// Each player sees the others within this radius; a `sight` column overrides it
@@ -33,6 +33,13 @@ pub struct SightOptions {
     pub sight_cooperative: bool,
 }
 
+impl SightOptions {
+    /// Whether sight is asked for. With a `sight` column, any of its flags will do.
+    pub fn is_used(&self) -> bool {
+        *self != Self::default()
+    }
+}
+
 struct Sights {
     options: SightOptions,
     own_radii: bool,
@@ -43,18 +50,13 @@ struct Sights {
 /// The script, if its flags are given.
 pub fn script(options: &QueryOptions, scene: &Scene) -> Result<Option<Box<dyn Script>>> {
     let (options, own_radii) = (options.sight.clone(), scene.cast.has_sight);
-    if options.sight.is_none() {
-        if options.sight_margin.is_none()
-            && options.sight_limit.is_none()
-            && !options.sight_cooperative
-        {
-            return Ok(None);
-        }
-        ensure!(
-            own_radii,
-            "--sight-margin, --sight-limit and --sight-cooperative need a radius: add --sight R"
-        );
+    if !options.is_used() {
+        return Ok(None);
     }
+    ensure!(
+        options.sight.is_some() || own_radii,
+        "--sight-margin, --sight-limit and --sight-cooperative need a radius: add --sight R"
+    );
     Ok(Some(Box::new(Sights {
         options,
         own_radii,
@@ -74,6 +76,10 @@ impl Sights {
 }
 
 impl Script for Sights {
+    fn kind(&self) -> ScriptKind {
+        ScriptKind::Sight
+    }
+
     fn describe(&self) -> String {
         let SightOptions {
             sight,

@@ -14,7 +14,7 @@ use bevy_transform::components::Transform;
 use bevy_vicinity::{
     Axes, Engine, Place, RuleFails, RuleHolds, Tracked, VicinityPlugin, ZoneEntered, ZoneLeft,
 };
-use clap::{Args, Subcommand, ValueEnum, value_parser};
+use clap::{Args, ValueEnum, value_parser};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
@@ -31,33 +31,9 @@ use crowd::{Crowd, SQUAD, Spread};
 /// There is one place for this many players.
 const PLAYERS_PER_PLACE: usize = 100;
 
-/// The benchmarks other than sight's.
-#[derive(Subcommand, Debug)]
-pub enum Bench {
-    /// Time rules beside a system that evaluates every rule in every tick
-    Rules(RulesArgs),
-    /// Time zones beside one R-tree lookup per player and tick
-    Zones(ZonesArgs),
-    /// Time allies beside the plain system that a user would write
-    Allies(crate::study::AllyBenchArgs),
-    /// Time meeting points beside a tree search per party and tick, and tiles with no buffer
-    Meeting(crate::queries::meeting::bench::Args),
-}
-
-impl Bench {
-    pub fn run(&self) -> Result<ExitCode> {
-        match self {
-            Self::Rules(args) => rules(args),
-            Self::Zones(args) => zones(args),
-            Self::Allies(args) => crate::study::bench_allies(args),
-            Self::Meeting(args) => crate::queries::meeting::bench::run(args),
-        }
-    }
-}
-
 /// The flags that both benchmarks have.
 #[derive(Args, Clone, Debug)]
-pub struct CrowdArgs {
+struct CrowdArgs {
     /// How many players walk, in squads of 8
     #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = value_parser!(u32).range(2..=4_000_000))]
     players: u32,
@@ -140,7 +116,7 @@ impl CrowdArgs {
 }
 
 /// Each rule's point, area or place lies near its squad, so that answers keep changing.
-fn rules(args: &RulesArgs) -> Result<ExitCode> {
+pub fn rules(args: &RulesArgs) -> Result<ExitCode> {
     let (mut crowd, mut maker) = args.crowd.start(30.0..=400.0);
     let players = args.crowd.players;
     let places: Vec<Vec2> = (0..=players as usize / PLAYERS_PER_PLACE)
@@ -207,7 +183,7 @@ fn rules(args: &RulesArgs) -> Result<ExitCode> {
 }
 
 /// Zones lie evenly over the field.
-fn zones(args: &ZonesArgs) -> Result<ExitCode> {
+pub fn zones(args: &ZonesArgs) -> Result<ExitCode> {
     let (crowd, mut maker) = args.crowd.start(10.0..=60.0);
     let zone = |number| {
         let [x, y] = [(); 2].map(|()| maker.rng.random::<f32>() * crowd.side);

@@ -12,13 +12,14 @@ use clap::Args;
 use serde_json::json;
 
 use crate::bots::{BotOptions, Bots};
-use crate::commands::print;
+use crate::commands::{print, table};
+use crate::input::keep_apart;
 use crate::movement::{Movement, Sample};
 use crate::queries::distance;
 use crate::run::{Game, Host, Played, RunOptions, Setup, Source, TickTimes};
 
 #[derive(Args, Debug)]
-pub struct AllyBenchArgs {
+pub(super) struct AllyArgs {
     /// Friends are near at this distance or less
     #[arg(long, value_name = "D", default_value_t = 10.0, value_parser = distance, allow_negative_numbers = true)]
     ally_distance: f32,
@@ -109,7 +110,8 @@ impl Plain {
 }
 
 /// Plays each epoch on both, in turn, so that a change in the machine's speed hits both alike.
-pub fn bench_allies(args: &AllyBenchArgs) -> Result<ExitCode> {
+pub(super) fn run(args: &AllyArgs) -> Result<ExitCode> {
+    keep_apart(args.bots.files(), &args.bots.outputs())?;
     let mut options = RunOptions {
         source: Source::Server,
         threads: Some(1),
@@ -159,7 +161,7 @@ pub fn bench_allies(args: &AllyBenchArgs) -> Result<ExitCode> {
                 format!("{:.3}", times.quantile(0.99)),
             ]
         };
-        print(&super::table(
+        print(&table(
             &["method", "mean ms", "p99 ms"],
             &[row("plugin", &ours), row("plain system", &theirs)],
             1,
