@@ -92,8 +92,8 @@ impl Lease {
             let Ok(held) = self.write().await else {
                 failed = true;
                 // A server that was restarted without its data has no buckets.
-                for bucket in bus.buckets.clone() {
-                    let made = bus.jetstream.create_key_value(bucket);
+                for bucket in &bus.buckets {
+                    let made = bucket.open(&bus.jetstream);
                     bus.ask("make a bucket", made).await.ok();
                 }
                 continue;

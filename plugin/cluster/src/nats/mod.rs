@@ -1,6 +1,7 @@
 //! The carrier for shards in separate processes: subjects for traffic, and key-value buckets for
 //! the region map and the leases.
 
+mod bucket;
 mod lease;
 mod parts;
 
@@ -18,6 +19,7 @@ use crossbeam_channel::{Receiver, bounded};
 use futures_util::StreamExt;
 use tokio::runtime::{Builder, Runtime};
 
+use self::bucket::Bucket;
 use self::lease::Lease;
 use self::parts::Assembler;
 use crate::carrier::{Address, Carrier};
@@ -172,27 +174,25 @@ impl Nats {
         };
         let mut jetstream = jetstream::new(client.clone());
         jetstream.set_timeout(CONNECTING);
-        if let Err(error) = jetstream.query_account().await {
+        if let Err(error) = bucket::check_account(&jetstream).await {
             return Err(ClusterError::Unreachable(format!(
                 "NATS at {server} offers no JetStream ({error}): start it with `nats-server -js`"
             )));
         }
         let name = token(&self.cluster);
         let buckets = [("map", Duration::ZERO), ("leases", self.lease)];
-        let buckets = buckets.map(|(purpose, max_age)| kv::Config {
-            bucket: format!("vicinity-{name}-{purpose}"),
-            history: 1,
-            max_age,
-            num_replicas: self.replicas,
-            ..kv::Config::default()
+        let buckets = buckets.map(|(purpose, expiry)| Bucket {
+            name: format!("vicinity-{name}-{purpose}"),
+            expiry,
+            replicas: self.replicas,
         });
-        let open = async |bucket: &kv::Config| {
-            let opened = jetstream.create_key_value(bucket.clone()).await;
+        let open = async |bucket: &Bucket| {
+            let opened = bucket.open(&jetstream).await;
             opened.map_err(|error| {
                 ClusterError::Unreachable(format!(
                     "cannot open the bucket {} at {server}: {error}. If it exists, it was made \
                      with another lease time or number of replicas",
-                    bucket.bucket
+                    bucket.name
                 ))
             })
         };
@@ -248,7 +248,7 @@ fn key(address: Address) -> String {
 struct Bus {
     client: Client,
     jetstream: Context,
-    buckets: [kv::Config; 2],
+    buckets: [Bucket; 2],
     maps: Store,
     leases: Store,
     lease: Duration,
