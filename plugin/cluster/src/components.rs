@@ -19,6 +19,8 @@ pub struct Mirror;
 pub struct Luggage(pub Vec<u8>);
 
 /// Names a party, rule or zone alike on every shard that has it. Without this it is one shard's own.
+///
+/// Spawn the entity with it. Clients are told this number as the `RuleId` or `ZoneId`.
 #[derive(Component, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[component(immutable)]
 pub struct SharedId(pub u64);

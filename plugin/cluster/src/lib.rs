@@ -37,6 +37,7 @@ mod hub;
 mod ledger;
 mod map;
 mod member;
+mod names;
 #[cfg(feature = "nats")]
 mod nats;
 mod plugin;

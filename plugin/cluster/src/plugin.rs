@@ -16,6 +16,7 @@ use crate::hub::Link;
 use crate::ledger::Ledger;
 use crate::map::{RegionMap, ShardId};
 use crate::member::{Member, ShardStats, Standing};
+use crate::names::{self, Retired};
 use crate::round::Round;
 
 #[derive(Clone, Copy, Debug)]
@@ -116,6 +117,11 @@ impl Plugin for ClusterPlugin {
                     system(Cluster::before_notify).after(Settle).before(Notify),
                 ),
             );
+        if self.terms.clients {
+            app.init_resource::<Retired>()
+                .add_observer(names::retire)
+                .add_systems(schedule, names::rename.after(Settle).before(Notify));
+        }
     }
 }
 

@@ -215,6 +215,7 @@ fn a_client_follows_its_player_with_its_region_and_answers() {
     for (pair, radius) in [(&mut pair, 20.0), (&mut next, 1.0)] {
         let world = pair.server.world_mut();
         world.entity_mut(pair.player).insert(Sight::new(radius));
+        world.spawn(Zone::new(Area::circle(Vec3::X * 100.0, 30.0)).with_dwell(EPOCH));
     }
     // The other server has been running for longer, and its Ana is short-sighted.
     let mut time = next.server.world_mut().resource_mut::<Time>();
@@ -230,19 +231,32 @@ fn a_client_follows_its_player_with_its_region_and_answers() {
     pair.link().follow();
     assert!(pair.link().is_stale() && pair.answers().sees(GUARD));
     pair.walk_to(94.5);
-    assert_eq!(pair.play(1), ["connected"]);
+    let mut alerts = pair.play(1);
     let server = &pair.server.world().resource::<Engine>().server;
     let slot = server.players().slot(ANA.into()).unwrap();
     assert!(server.players().region(slot).unwrap().velocity[0] > 0.1);
-    assert_eq!(pair.play(3), ["Unseen"]);
+    alerts.extend(pair.play(3));
+    alerts.sort();
+    assert_eq!(alerts, ["Unseen", "connected"]);
     assert!(pair.answers().is_near(GUARD) && !pair.link().is_stale());
 
     // A server that does not have the player ends every answer.
     next.server.world_mut().despawn(next.player);
     std::mem::swap(&mut pair.server, &mut next.server);
     pair.link().follow();
-    assert_eq!(pair.play(3), ["connected", "near false"]);
+    assert_eq!(pair.play(3), ["Left", "connected", "near false"]);
     assert!(!pair.link().is_stale());
+}
+
+#[test]
+fn a_new_session_is_told_where_the_player_has_dwelt() {
+    let mut pair = Pair::new(LinkSettings::default());
+    let zone = Zone::new(Area::circle(Vec3::ZERO, 30.0)).with_dwell(EPOCH);
+    pair.server.world_mut().spawn(zone);
+    assert_eq!(pair.play(5), ["Dwelt", "Entered", "connected"]);
+    pair.link().reconnect();
+    let again = ["Dwelt", "Entered", "Left", "connected", "disconnected"];
+    assert_eq!(pair.play(5), again);
 }
 
 #[test]

@@ -4,14 +4,21 @@ use std::time::Duration;
 
 use bevy_app::App;
 use bevy_ecs::prelude::*;
+use bevy_math::Vec3;
 use bevy_time::Time;
 use bevy_transform::components::Transform;
 use bevy_vicinity::link::{LinkSystems, ServerLink};
 use bevy_vicinity::{
-    ClientOwned, Engine, Exchange, PlayerId, Seen, Sight, Tracked, Unseen, VicinityPlugin,
+    Area, ClientOwned, Engine, Exchange, PlayerId, Seen, Sight, Tracked, Unseen, VicinityPlugin,
+    Visit, Zone, ZoneId,
 };
 use vicinity_channel::{Clients, ServerEnd};
-use vicinity_cluster::{Cluster, ClusterPlugin, Hub, Mirror, ShardEvent, ShardId, Standing};
+use vicinity_cluster::{
+    Cluster, ClusterPlugin, Hub, Mirror, ShardEvent, ShardId, SharedId, Standing,
+};
+use vicinity_core::link::ClientEvent;
+use vicinity_core::protocol::Notice;
+use vicinity_core::rules::RuleNotice;
 use vicinity_core::workers::Serial;
 
 const PLAYERS: u64 = 20;
@@ -209,6 +216,35 @@ fn the_old_home_speaks_for_a_client_that_has_not_followed_yet() {
             .iter()
             .all(|it| !it.2 && (it.0 == mover || it.1 == mover))
     );
+}
+
+#[test]
+fn clients_know_a_zone_by_its_shared_id_on_every_shard() {
+    let mut game = Game::new(true);
+    game.grow(1);
+    for id in game.residents(1) {
+        let mut wire = game.servers[1].world_mut().resource_mut::<Wire>();
+        wire.1.reconnect(id as usize);
+    }
+    let zones = Vec::from_iter(game.servers.iter_mut().map(|app| {
+        let world = app.world_mut();
+        world.resource_mut::<Wire>().1.keep_events();
+        let zone = Zone::new(Area::circle(Vec3::ZERO, 1000.0));
+        world.spawn((zone, SharedId(77))).id()
+    }));
+    for visit in [Visit::Entered, Visit::Left] {
+        game.rest();
+        let mut told = Vec::new();
+        for (app, &zone) in game.servers.iter_mut().zip(&zones) {
+            let mut wire = app.world_mut().resource_mut::<Wire>();
+            told.extend(wire.1.drain_events().filter_map(|(_, event)| match event {
+                ClientEvent::Notice(_, Notice::Rule(notice)) => Some(notice),
+                _ => None,
+            }));
+            app.world_mut().try_despawn(zone).ok();
+        }
+        assert_eq!(told, vec![RuleNotice::Zone(ZoneId(77), visit); 20]);
+    }
 }
 
 #[test]

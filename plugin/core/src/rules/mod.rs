@@ -251,7 +251,15 @@ impl Rules {
         self.zones.stays(slot)
     }
 
-    /// Replaces those with what another server had, and announces nothing.
+    /// The visits that lead from nowhere to those stays.
+    pub(crate) fn visits(&self, slot: Slot) -> impl Iterator<Item = (ZoneId, Visit)> + use<> {
+        self.stays(slot).into_iter().flat_map(|(zone, _, dwelt)| {
+            let visits = &[Visit::Entered, Visit::Dwelt][..=usize::from(dwelt)];
+            visits.iter().map(move |&visit| (zone, visit))
+        })
+    }
+
+    /// Replaces a player's stays with what another server had, and announces nothing.
     pub(crate) fn resume(&mut self, slot: Slot, stays: &[(ZoneId, Duration, bool)]) {
         self.zones.resume(slot, stays);
     }
@@ -295,10 +303,8 @@ impl Query for Rules {
 
     fn retell(&self, view: &View, slot: Slot, out: &mut Outbox) {
         let rules = self.book.holding(slot).map(RuleNotice::Holds);
-        let zones = self
-            .zones
-            .around(slot)
-            .map(|zone| RuleNotice::Zone(zone, Visit::Entered));
+        let zones = self.visits(slot);
+        let zones = zones.map(|(zone, visit)| RuleNotice::Zone(zone, visit));
         rules
             .chain(zones)
             .for_each(|notice| out.notify(view, slot, Notice::Rule(notice)));

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{Server, Source};
 use crate::geometry::{Point, is_finite};
 use crate::ids::{Epoch, Slot};
-use crate::protocol::Down;
+use crate::protocol::{Down, Notice};
 use crate::view::{Presence, Spot};
 
 /// What is known of a client-owned player's position in one epoch.
@@ -95,6 +95,15 @@ impl Server {
         if self.players.region(slot).is_none() {
             self.vanish(slot, Epoch(0));
         }
+    }
+
+    /// The notices that are waiting to be sent.
+    pub fn notices_mut(&mut self) -> impl Iterator<Item = &mut Notice> {
+        let messages = self.outbox.messages.iter_mut();
+        messages.filter_map(|(_, message)| match message {
+            Down::Notify { notice, .. } => Some(notice),
+            _ => None,
+        })
     }
 
     /// Drops the notices for players who fail `keep`. Regions that rode on them are still sent.

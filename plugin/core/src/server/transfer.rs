@@ -8,7 +8,7 @@ use super::Server;
 use crate::allies::AllyChange;
 use crate::ids::{Epoch, PlayerId, Slot};
 use crate::meeting::{MeetingChange, PartyId, PlaceId};
-use crate::rules::{RuleChange, RuleId, Visit, ZoneChange, ZoneId};
+use crate::rules::{RuleChange, RuleId, ZoneChange, ZoneId};
 
 /// What has been announced about one player, and what their margins and dwell times remember.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -145,16 +145,13 @@ impl Server {
     /// Adds the changes that put a player in the zones that they are in.
     pub fn announce_stays(&mut self, player: Slot, epoch: Epoch) {
         let rules = &mut self.queries.rules;
-        for (zone, _, dwelt) in rules.stays(player) {
-            let visits = &[Visit::Entered, Visit::Dwelt][..=usize::from(dwelt)];
-            rules
-                .zone_changes
-                .extend(visits.iter().map(|&visit| ZoneChange {
-                    zone,
-                    player,
-                    visit,
-                    epoch,
-                }));
+        for (zone, visit) in rules.visits(player) {
+            rules.zone_changes.push(ZoneChange {
+                zone,
+                player,
+                visit,
+                epoch,
+            });
         }
     }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use vicinity_core::allies::{Nearness, TeamId};
-use vicinity_core::ids::{Slot, WorldId};
+use vicinity_core::ids::Slot;
 use vicinity_core::policy::{Method, Policy};
 use vicinity_core::server::Source;
 
