@@ -2,10 +2,11 @@
 
 use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 use bevy_transform::components::Transform;
+use bevy_vicinity::record::{Recorder, RecorderPlugin};
 use bevy_vicinity::{Axes, InWorld, Seen, Sight, Tracked, Unseen, VicinityPlugin};
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
@@ -20,6 +21,8 @@ use crate::run::numbers_by_index;
 pub(super) enum Method {
     /// This plugin
     Vicinity,
+    /// This plugin, and its recorder writing to a temporary file
+    Recorded,
     /// A flat grid that is rebuilt in every tick, and keeps no sets
     Grid,
     /// A k-d tree that is rebuilt in every tick, and hash sets
@@ -57,14 +60,20 @@ pub(super) fn run(
         .spawn_batch((0..count).map(|_| Transform::default()))
         .collect();
     let numbers = numbers_by_index(&players);
+    let (plugin, mut folder) = (VicinityPlugin::default().with_axes(axes), None);
     match method {
-        Method::Vicinity => _ = app.add_plugins(VicinityPlugin::default().with_axes(axes)),
+        Method::Vicinity => _ = app.add_plugins(plugin),
+        Method::Recorded => {
+            let path = folder.insert(tempfile::tempdir()?).path().join("bench");
+            app.add_plugins((plugin, RecorderPlugin::new(path)));
+        }
         Method::Grid => add::<Grid>(&mut app, axes, &players),
         Method::Kiddo => add::<Kiddo>(&mut app, axes, &players),
         Method::Rstar => add::<Rstar>(&mut app, axes, &players),
         Method::Pairs => add::<AllPairs>(&mut app, axes, &players),
     }
 
+    let ours = matches!(method, Method::Vicinity | Method::Recorded);
     let (mut outcome, mut times, mut standings) =
         (Outcome::default(), Vec::new(), vec![None; count]);
     for tick in 0..=most_ticks {
@@ -77,7 +86,7 @@ pub(super) fn run(
             match (std::mem::replace(standing, now) == now, now) {
                 (true, _) => {}
                 (_, None) => _ = player.remove::<(Tracked, Eye)>(),
-                (_, Some((radius, world))) if method == Method::Vicinity => {
+                (_, Some((radius, world))) if ours => {
                     _ = player.insert((Tracked, Sight::new(radius), InWorld(world)))
                 }
                 (_, Some((radius, world))) => drop(player.insert(Eye {
@@ -113,6 +122,10 @@ pub(super) fn run(
         drain(&mut app, |event: Sighting| {
             note([event.looker, event.target], event.seen)
         });
+    }
+    if let Some(mut recorder) = app.world_mut().get_resource_mut::<Recorder>() {
+        ensure!(recorder.is_recording(), "the recorder has given up");
+        recorder.stop()?;
     }
     times.sort_by(f64::total_cmp);
     outcome.ticks = times.len();

@@ -12,10 +12,15 @@ use bevy_vicinity::{Engine, OnTeam, PlayerId, VicinityPlugin};
 /// The app of one server.
 pub struct Stage {
     pub app: App,
+    /// A placeholder for each player whom a [sparse](Self::sparse) stage has not met.
     players: Vec<Entity>,
     /// Players' numbers, by entity index.
     numbers: Vec<u32>,
 }
+
+/// The players who were spawned since a sparse stage last looked.
+#[derive(Resource, Default)]
+struct Newcomers(Vec<Entity>);
 
 impl Stage {
     /// Spawns `players` entities, none of them tracked yet. Their ids are their numbers.
@@ -41,12 +46,43 @@ impl Stage {
         }
     }
 
+    /// As [`new`](Self::new), but a player is spawned only when first needed, here or by a plugin.
+    /// So a shard, like a game's, has no entity for someone who has never come near it.
+    pub fn sparse(plugin: VicinityPlugin, players: usize) -> Self {
+        let mut stage = Self::new(plugin, 0);
+        stage.players = vec![Entity::PLACEHOLDER; players];
+        stage.app.init_resource::<Newcomers>().add_observer(
+            |on: On<Add<PlayerId>>, mut newcomers: ResMut<Newcomers>| newcomers.0.push(on.entity),
+        );
+        stage
+    }
+
+    /// Gives their numbers to the players whom a sparse stage's plugins have spawned.
+    pub fn meet_newcomers(&mut self) {
+        let world = self.app.world_mut();
+        let Some(mut newcomers) = world.get_resource_mut::<Newcomers>() else {
+            return;
+        };
+        for entity in std::mem::take(&mut newcomers.0) {
+            if let Some(&PlayerId(number)) = world.get(entity)
+                && let Some(player) = self.players.get_mut(number as usize)
+            {
+                let index = entity.index_u32() as usize;
+                self.numbers.resize(self.numbers.len().max(index + 1), 0);
+                (*player, self.numbers[index]) = (entity, number as u32);
+            }
+        }
+    }
+
     pub fn world(&mut self) -> &mut World {
         self.app.world_mut()
     }
 
     /// The world, and each player's entity by number.
     pub fn parts(&mut self) -> (&mut World, &[Entity]) {
+        for number in 0..self.players.len() as u32 {
+            self.player(number);
+        }
         (self.app.world_mut(), &self.players)
     }
 
@@ -55,9 +91,13 @@ impl Stage {
     }
 
     pub fn player(&mut self, number: u32) -> EntityWorldMut<'_> {
-        self.app
-            .world_mut()
-            .entity_mut(self.players[number as usize])
+        if self.entity(number) == Entity::PLACEHOLDER {
+            let player = (PlayerId(number.into()), Transform::default());
+            self.world().spawn(player);
+            self.meet_newcomers();
+        }
+        let entity = self.entity(number);
+        self.world().entity_mut(entity)
     }
 
     /// Puts a player on a team, or on none, and touches nothing that is already right.
@@ -95,7 +135,9 @@ impl Stage {
         self.world().resource_mut::<Time>().advance_to(now);
         let began = Instant::now();
         self.app.update();
-        began.elapsed()
+        let took = began.elapsed();
+        self.meet_newcomers();
+        took
     }
 }
 

@@ -80,7 +80,8 @@ impl<'a> Worker<'a> {
                 .min(setup.epoch / super::trips(setup)),
             Source::Server => Duration::ZERO,
         };
-        let mut stage = Stage::new(setup.plugin.clone().with_timing(setup.epoch, wait), players);
+        let plugin = setup.plugin.clone().with_timing(setup.epoch, wait);
+        let mut stage = Stage::sparse(plugin, players);
         // Shards in one process share a pool, whose threads must not wait for each other.
         stage.app.edit_schedule(PostUpdate, |schedule| {
             schedule.set_executor(SingleThreadedExecutor::new());
@@ -263,6 +264,7 @@ impl<'a> Worker<'a> {
                 let luggage = Luggage(encode(&(sample.team, sample.sight)));
                 let mut player = self.stage.player(number);
                 player.remove::<Mirror>().insert((Tracked, luggage));
+                player.insert_if_new(Transform::default());
                 if source == Source::Client {
                     player.insert(ClientOwned);
                 }
@@ -301,6 +303,7 @@ impl<'a> Worker<'a> {
 
     /// Does what a game's observers would for those who have come and gone.
     fn greet(&mut self, arrived: &mut Vec<u32>) -> Result<()> {
+        self.stage.meet_newcomers();
         for event in self.stage.drain::<ShardEvent>() {
             let (player, home) = match event {
                 ShardEvent::Arrived(player) => (player, true),

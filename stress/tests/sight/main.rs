@@ -114,7 +114,7 @@ fn every_method_of_the_benchmark_gives_the_same_events() {
             .iter()
             .flat_map(|crowd| crowd["methods"].as_array().unwrap())
             .collect();
-        assert_eq!(methods.len(), 5 * crowds);
+        assert_eq!(methods.len(), 6 * crowds);
         assert!(
             methods
                 .iter()
