@@ -3,14 +3,13 @@
 use bevy_ecs::prelude::*;
 use bevy_transform::components::Transform;
 use bevy_vicinity::{
-    ClientOwned, Engine, InWorld, PlayerId, Senses, Sight, Stationary, Tracked, Zone,
+    Axes, ClientOwned, Engine, InWorld, PlayerId, Senses, Sight, Stationary, Tracked, Zone,
 };
 use rustc_hash::FxHashMap;
 use vicinity_core::ids;
 use vicinity_core::rules::ZoneId;
 
-use crate::components::{Luggage, Mirror, ShardEvent, SharedId, slot_of};
-use crate::departures::find;
+use crate::components::{Mirror, ShardEvent, SharedId, slot_of};
 use crate::map::ShardId;
 use crate::plugin::Cluster;
 use crate::round::server;
@@ -87,35 +86,42 @@ impl Guests {
         Some(self.mirrors.get(&id)?.home)
     }
 
-    fn show(
+    /// Moves a shard's mirrors, and leaves in `players` those of whom more has changed. Each kind
+    /// of lookup has a loop of its own, which lets its cache misses overlap.
+    fn follow(
         &mut self,
-        world: &mut World,
-        (home, player): (ShardId, Likeness),
-        events: &mut Vec<ShardEvent>,
+        transforms: &mut Query<&mut Transform, With<Mirror>>,
+        axes: Axes,
+        home: ShardId,
+        players: &mut Vec<Likeness>,
     ) {
-        let axes = world.resource::<Engine>().axes;
-        if let Some(guest) = self.mirrors.get_mut(&player.id)
-            && guest.last.world == player.world
-            && guest.last.position.sample().is_some() == player.position.sample().is_some()
-            && guest.last.luggage == player.luggage
-            && let Ok(mut mirror) = world.get_entity_mut(guest.entity)
-            && mirror.contains::<Mirror>()
-            && let Some(mut transform) = mirror.get_mut::<Transform>()
-        {
-            transform.translation = player.position.translation(axes);
-            (guest.last, guest.home, guest.current) = (player, home, true);
-            return;
+        let entity = |player: &Likeness| Some(self.mirrors.get(&player.id)?.entity);
+        let mut entities = Vec::from_iter(players.iter().map(entity));
+        for entity in &mut entities {
+            *entity = entity.filter(|&entity| transforms.contains(entity));
         }
-        let entity = self.entity(world, player.id);
-        // One who has logged in on two shards is each one's own.
-        if is_resident(world, entity) {
-            return;
-        }
+        let mut entities = entities.into_iter();
+        players.retain(|player| {
+            if let Some(entity) = entities.next().flatten()
+                && let Some(guest) = self.mirrors.get_mut(&player.id)
+                && guest.last.world == player.world
+                && guest.last.position.sample().is_some() == player.position.sample().is_some()
+                && guest.last.luggage == player.luggage
+                && let Ok(mut transform) = transforms.get_mut(entity)
+            {
+                transform.translation = player.position.translation(axes);
+                (guest.last.position, guest.home, guest.current) = (player.position, home, true);
+                return false;
+            }
+            true
+        });
+    }
+
+    fn show(&mut self, world: &mut World, entity: Entity, home: ShardId, player: Likeness) {
         let mut mirror = world.entity_mut(entity);
         mirror.insert(Mirror);
         dress(mirror, &player);
         self.dressed.push(entity);
-        events.push(ShardEvent::Mirrored(entity));
         let guest = Guest {
             entity,
             last: player,
@@ -159,11 +165,6 @@ impl Guests {
     }
 }
 
-fn is_resident(world: &World, entity: Entity) -> bool {
-    let epoch = world.resource::<Engine>().server.epoch();
-    find(world, entity, Some(epoch)).is_some()
-}
-
 fn dress(mut entity: EntityWorldMut, player: &Likeness) {
     let transform = entity.get::<Transform>().copied().unwrap_or_default();
     let transform = transform.with_translation(
@@ -171,7 +172,7 @@ fn dress(mut entity: EntityWorldMut, player: &Likeness) {
             .position
             .translation(entity.resource::<Engine>().axes),
     );
-    entity.insert((Tracked, transform, Luggage(player.luggage.clone())));
+    entity.insert((Tracked, transform, player.luggage.clone()));
     if entity.get().map_or(0, |world: &InWorld| world.0) != player.world {
         entity.insert(InWorld(player.world));
     }
@@ -187,10 +188,13 @@ impl Cluster {
     pub(crate) fn welcome(
         &mut self,
         world: &mut World,
-        mirrors: Vec<(ShardId, Likeness)>,
+        mirrors: Vec<(ShardId, Vec<Likeness>)>,
         handovers: Vec<Handover>,
     ) {
         let (guests, events) = (&mut self.guests, &mut self.round.events);
+        let epoch = Some(world.resource::<Engine>().server.epoch());
+        let mut is_resident =
+            |world: &World, entity| self.residents.find(world, entity, epoch).is_some();
         guests.index_newcomers(world);
         for Handover { player, answers } in handovers {
             let entity = guests.entity(world, player.id);
@@ -210,8 +214,23 @@ impl Cluster {
             self.ledger.movers.push((entity, Some(answers)));
             events.push(ShardEvent::Arrived(entity));
         }
-        for player in mirrors {
-            guests.show(world, player, events);
+        let axes = world.resource::<Engine>().axes;
+        let mut transforms = world.query_filtered();
+        for (home, mut players) in mirrors {
+            guests.follow(
+                &mut transforms.query_mut(&mut *world),
+                axes,
+                home,
+                &mut players,
+            );
+            for player in players {
+                let entity = guests.entity(world, player.id);
+                // One who has logged in on two shards is each one's own.
+                if !is_resident(world, entity) {
+                    guests.show(world, entity, home, player);
+                    events.push(ShardEvent::Mirrored(entity));
+                }
+            }
         }
         guests.expire(world, events);
         self.member.stats.mirrors = guests.mirrors.len() as u64;

@@ -2,6 +2,7 @@
 
 use bevy_ecs::prelude::*;
 use bevy_vicinity::{Engine, PlayerId};
+use smallvec::SmallVec;
 use vicinity_core::ids::Slot;
 
 use crate::map::ShardId;
@@ -15,8 +16,27 @@ pub struct Mirror;
 
 /// The game's own bytes about a player: whatever another shard needs to give them their team,
 /// party, sight or layers. They go with every mirror in every round, so keep them few.
-#[derive(Component, Clone, Debug, Default, PartialEq, Eq)]
-pub struct Luggage(pub Vec<u8>);
+#[derive(Component, Debug, Default, PartialEq, Eq)]
+pub struct Luggage(SmallVec<[u8; 24]>);
+
+impl Luggage {
+    /// Copies the bytes. Up to 24 take no allocation.
+    pub fn new(bytes: impl AsRef<[u8]>) -> Self {
+        Self(SmallVec::from_slice(bytes.as_ref()))
+    }
+
+    /// The bytes.
+    pub fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl Clone for Luggage {
+    /// `SmallVec`'s own copies byte by byte.
+    fn clone(&self) -> Self {
+        Self::new(self.bytes())
+    }
+}
 
 /// Names a party, rule or zone alike on every shard that has it. Without this it is one shard's own.
 ///

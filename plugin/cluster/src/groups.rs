@@ -7,7 +7,6 @@ use bevy_ecs::prelude::*;
 use bevy_vicinity::{self as vicinity, Members, Party, PlayerId, Rule};
 
 use crate::components::SharedId;
-use crate::departures::find;
 use crate::map::ShardId;
 use crate::plugin::Cluster;
 use crate::wire::GroupKey;
@@ -51,7 +50,7 @@ impl Cluster {
             let named = players.iter().copied().chain(anchor);
             let (mut residents, mut whole, first) = (Vec::new(), true, claims.len());
             for player in named.filter(|&player| world.get::<PlayerId>(player).is_some()) {
-                if find(world, player, epoch).is_none() {
+                if self.residents.find(world, player, epoch).is_none() {
                     whole = false;
                     continue;
                 }

@@ -14,8 +14,8 @@ use vicinity_core::meeting::{PartyId, PlaceId};
 use vicinity_core::rules::RuleId;
 use vicinity_core::server::{Answers, Server, Subject};
 
+use crate::census::Census;
 use crate::components::{Mirror, SharedId, is_shared};
-use crate::departures::Census;
 use crate::map::ShardId;
 use crate::member::Standing;
 use crate::plugin::Cluster;

@@ -28,6 +28,7 @@ mod arrivals;
 mod balance;
 #[doc(hidden)]
 pub mod carrier;
+mod census;
 mod components;
 mod departures;
 mod error;
@@ -42,6 +43,7 @@ mod names;
 mod nats;
 mod plugin;
 mod probes;
+mod residents;
 mod round;
 #[doc(hidden)]
 pub mod wire;

@@ -51,16 +51,6 @@ impl ServiceRegion {
             f64::from(self.low[k]) - at <= distance && at - f64::from(self.high[k]) <= distance
         })
     }
-
-    /// Whether `at` is more than `distance` inside every side.
-    #[inline]
-    pub(crate) fn is_deep(&self, at: Point, distance: f64) -> bool {
-        (0..3).fold(true, |deep, k| {
-            let at = f64::from(at[k]);
-            deep & (at - f64::from(self.low[k]) > distance)
-                & (f64::from(self.high[k]) - at > distance)
-        })
-    }
 }
 
 /// The shards of a cluster, and the regions into which they have divided all of space.

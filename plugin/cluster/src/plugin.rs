@@ -17,6 +17,7 @@ use crate::ledger::Ledger;
 use crate::map::{RegionMap, ShardId};
 use crate::member::{Member, ShardStats, Standing};
 use crate::names::{self, Retired};
+use crate::residents::Residents;
 use crate::round::Round;
 
 #[derive(Clone, Copy, Debug)]
@@ -100,6 +101,7 @@ impl Plugin for ClusterPlugin {
             terms: self.terms,
             draining: false,
             round: Round::default(),
+            residents: Residents::new(app.world_mut()),
             guests: Guests::default(),
             escorts: Escorts::default(),
             ledger: Ledger::default(),
@@ -132,6 +134,7 @@ pub struct Cluster {
     pub(crate) terms: Terms,
     pub(crate) draining: bool,
     pub(crate) round: Round,
+    pub(crate) residents: Residents,
     pub(crate) guests: Guests,
     pub(crate) escorts: Escorts,
     pub(crate) ledger: Ledger,

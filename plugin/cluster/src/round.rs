@@ -13,8 +13,8 @@ use bevy_ecs::prelude::*;
 use bevy_vicinity::{Engine, Epoch};
 use vicinity_core::server::Server;
 
+use crate::census::Census;
 use crate::components::ShardEvent;
-use crate::departures::Census;
 use crate::map::{RegionMap, ShardId};
 use crate::member::Standing;
 use crate::plugin::Cluster;
@@ -145,7 +145,7 @@ impl Cluster {
                 self.give_up(world, lost);
             }
             if self.round.phase == before || self.round.phase == Phase::Met {
-                return;
+                return self.round.census.forget_likenesses();
             }
         }
     }
@@ -347,7 +347,7 @@ impl Cluster {
         let (mut all, mut mirrors) = (Players::default(), Vec::new());
         for (from, batch) in batches {
             if let Batch::Players(players) = batch {
-                mirrors.extend(players.mirrors.into_iter().map(|player| (from, player)));
+                mirrors.push((from, players.mirrors));
                 all.handovers.extend(players.handovers);
                 all.answers.extend(players.answers);
                 all.map = all.map.or(players.map);

@@ -4,10 +4,11 @@ use bevy_math::Vec3;
 use bevy_vicinity::Axes;
 use bincode::config::standard;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use vicinity_core::geometry::Point;
 use vicinity_core::server::{Answers, Question, Sample};
 
+use crate::components::Luggage;
 use crate::error::ClusterError;
 use crate::map::{RegionMap, ShardId};
 
@@ -18,10 +19,8 @@ const LIMIT: usize = 1 << 30;
 
 /// The bytes of a message.
 pub fn encode<T: Serialize>(message: &T) -> Vec<u8> {
-    let mut bytes = vec![VERSION];
-    bincode::serde::encode_into_std_write(message, &mut bytes, standard())
-        .expect("a vector takes any bytes, and every sequence of ours knows its length");
-    bytes
+    bincode::serde::encode_to_vec((VERSION, message), standard())
+        .expect("a vector takes any bytes, and every sequence of ours knows its length")
 }
 
 /// Reads what [`encode`] wrote.
@@ -118,7 +117,16 @@ pub(crate) struct Likeness {
     pub(crate) id: u64,
     pub(crate) position: Position,
     pub(crate) world: u32,
-    pub(crate) luggage: Vec<u8>,
+    #[serde(serialize_with = "stow", deserialize_with = "unstow")]
+    pub(crate) luggage: Luggage,
+}
+
+fn stow<S: Serializer>(luggage: &Luggage, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(luggage.bytes())
+}
+
+fn unstow<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Luggage, D::Error> {
+    <&[u8]>::deserialize(deserializer).map(Luggage::new)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
