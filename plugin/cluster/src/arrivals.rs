@@ -13,7 +13,10 @@ use crate::components::{Mirror, ShardEvent, SharedId, slot_of};
 use crate::map::ShardId;
 use crate::plugin::Cluster;
 use crate::round::server;
-use crate::wire::{Handover, Likeness};
+use crate::wire::{Handover, Likeness, Mirrors};
+
+/// Mirrors are read and moved this many at a time.
+const AT_ONCE: usize = 64;
 
 struct Guest {
     entity: Entity,
@@ -188,7 +191,7 @@ impl Cluster {
     pub(crate) fn welcome(
         &mut self,
         world: &mut World,
-        mirrors: Vec<(ShardId, Vec<Likeness>)>,
+        mirrors: Vec<(ShardId, Mirrors)>,
         handovers: Vec<Handover>,
     ) {
         let (guests, events) = (&mut self.guests, &mut self.round.events);
@@ -216,14 +219,16 @@ impl Cluster {
         }
         let axes = world.resource::<Engine>().axes;
         let mut transforms = world.query_filtered();
-        for (home, mut players) in mirrors {
-            guests.follow(
-                &mut transforms.query_mut(&mut *world),
-                axes,
-                home,
-                &mut players,
-            );
-            for player in players {
+        let (mut players, mut changed) = (Vec::new(), Vec::new());
+        for (home, mirrors) in mirrors {
+            let (mut mirrors, mut transforms) = (mirrors.iter(), transforms.query_mut(&mut *world));
+            while let Some(first) = mirrors.next() {
+                players.push(first);
+                players.extend(mirrors.by_ref().take(AT_ONCE - 1));
+                guests.follow(&mut transforms, axes, home, &mut players);
+                changed.append(&mut players);
+            }
+            for player in changed.drain(..) {
                 let entity = guests.entity(world, player.id);
                 // One who has logged in on two shards is each one's own.
                 if !is_resident(world, entity) {

@@ -16,17 +16,29 @@ pub struct Mirror;
 
 /// The game's own bytes about a player: whatever another shard needs to give them their team,
 /// party, sight or layers. They go with every mirror in every round, so keep them few.
+///
+/// ```
+/// let luggage = vicinity_cluster::Luggage::from(vec![7, 1]);
+/// assert_eq!(luggage.as_ref(), [7, 1]);
+/// ```
 #[derive(Component, Debug, Default, PartialEq, Eq)]
 pub struct Luggage(SmallVec<[u8; 24]>);
 
-impl Luggage {
-    /// Copies the bytes. Up to 24 take no allocation.
-    pub fn new(bytes: impl AsRef<[u8]>) -> Self {
-        Self(SmallVec::from_slice(bytes.as_ref()))
+impl From<&[u8]> for Luggage {
+    /// Up to 24 bytes take no allocation.
+    fn from(bytes: &[u8]) -> Self {
+        Self(SmallVec::from_slice(bytes))
     }
+}
 
-    /// The bytes.
-    pub fn bytes(&self) -> &[u8] {
+impl From<Vec<u8>> for Luggage {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self::from(&bytes[..])
+    }
+}
+
+impl AsRef<[u8]> for Luggage {
+    fn as_ref(&self) -> &[u8] {
         &self.0
     }
 }
@@ -34,7 +46,7 @@ impl Luggage {
 impl Clone for Luggage {
     /// `SmallVec`'s own copies byte by byte.
     fn clone(&self) -> Self {
-        Self::new(self.bytes())
+        Self::from(self.as_ref())
     }
 }
 

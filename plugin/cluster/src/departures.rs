@@ -80,7 +80,7 @@ impl Cluster {
             wanted.sort_unstable();
             wanted.dedup();
             for to in wanted.drain(..).filter(|&to| to != home) {
-                batches.entry(to).or_default().mirrors.push(player.clone());
+                batches.entry(to).or_default().mirrors.push(&player);
                 self.round
                     .probes
                     .blurred

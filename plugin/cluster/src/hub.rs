@@ -1,11 +1,10 @@
 //! The carrier for shards that share a process.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use crossbeam_channel::{Receiver, Sender, bounded};
-use parking_lot::Mutex;
+use parking_lot::{Condvar, Mutex};
 
 use crate::carrier::{Address, Carrier};
 use crate::error::ClusterError;
@@ -15,9 +14,16 @@ use crate::map::ShardId;
 /// its mailbox. What does not fit is asked for again.
 const MAILBOX: usize = 4096;
 
+/// A channel would spin before it sleeps, which takes the core from the shard that is awaited.
+#[derive(Default)]
+struct Mailbox {
+    letters: Mutex<VecDeque<Vec<u8>>>,
+    filled: Condvar,
+}
+
 #[derive(Default)]
 struct Shared {
-    mailboxes: BTreeMap<Address, Sender<Vec<u8>>>,
+    mailboxes: BTreeMap<Address, Arc<Mailbox>>,
     cut_off: BTreeSet<Address>,
     map: Option<(u64, Vec<u8>)>,
     /// How many of the next messages are lost.
@@ -40,8 +46,7 @@ impl Hub {
         if shared.mailboxes.contains_key(&address) {
             return Err(ClusterError::Taken(address.to_string()));
         }
-        let (sender, mailbox) = bounded(MAILBOX);
-        shared.mailboxes.insert(address, sender);
+        let mailbox = shared.mailboxes.entry(address).or_default().clone();
         Ok(Link(Box::new(Port {
             hub: self.clone(),
             address,
@@ -68,7 +73,7 @@ pub struct Link(#[doc(hidden)] pub Box<dyn Carrier>);
 struct Port {
     hub: Hub,
     address: Address,
-    mailbox: Receiver<Vec<u8>>,
+    mailbox: Arc<Mailbox>,
 }
 
 impl Port {
@@ -88,16 +93,28 @@ impl Carrier for Port {
     }
 
     fn send(&self, to: Address, message: &[u8]) {
-        let message = message.to_vec();
-        let post = |shared: &mut Shared| match shared.losses.checked_sub(1) {
-            Some(left) => shared.losses = left,
-            None => drop(shared.mailboxes.get(&to).map(|to| to.try_send(message))),
+        let find = |shared: &mut Shared| {
+            let lost = shared.losses > 0;
+            shared.losses -= u32::from(lost);
+            shared.mailboxes.get(&to).filter(|_| !lost).cloned()
         };
-        self.with(post).ok();
+        if let Ok(Some(mailbox)) = self.with(find) {
+            let message = message.to_vec();
+            let mut letters = mailbox.letters.lock();
+            letters.push_back(message);
+            letters.truncate(MAILBOX);
+            drop(letters);
+            mailbox.filled.notify_one();
+        }
     }
 
     fn receive(&self, wait: Duration) -> Option<Vec<u8>> {
-        self.mailbox.recv_timeout(wait).ok()
+        let mut letters = self.mailbox.letters.lock();
+        if letters.is_empty() && !wait.is_zero() {
+            let filled = &self.mailbox.filled;
+            filled.wait_while_for(&mut letters, |letters| letters.is_empty(), wait);
+        }
+        letters.pop_front()
     }
 
     fn load(&self) -> Result<Option<(u64, Vec<u8>)>, ClusterError> {

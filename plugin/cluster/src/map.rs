@@ -46,9 +46,10 @@ impl ServiceRegion {
     /// Whether `at` is within `distance` on every axis, as all are that are that near in a line.
     #[inline]
     pub(crate) fn is_near(&self, at: Point, distance: f64) -> bool {
-        (0..3).all(|k| {
+        (0..3).fold(true, |near, k| {
             let at = f64::from(at[k]);
-            f64::from(self.low[k]) - at <= distance && at - f64::from(self.high[k]) <= distance
+            near & (f64::from(self.low[k]) - at <= distance)
+                & (at - f64::from(self.high[k]) <= distance)
         })
     }
 }

@@ -80,12 +80,33 @@ pub(crate) struct Load {
 /// The second step.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Players {
-    pub(crate) mirrors: Vec<Likeness>,
+    pub(crate) mirrors: Mirrors,
     pub(crate) handovers: Vec<Handover>,
     /// What was last announced of groups that the receiver has a member of.
     pub(crate) answers: Vec<(GroupKey, u64)>,
     /// From the leader: the map for the next round.
     pub(crate) map: Option<RegionMap>,
+}
+
+/// Likenesses that are kept as bytes from sender to reader, in a third of the memory.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Mirrors(#[serde(serialize_with = "stow", deserialize_with = "unstow")] Vec<u8>);
+
+impl Mirrors {
+    pub(crate) fn push(&mut self, player: &Likeness) {
+        bincode::serde::encode_into_std_write(player, &mut self.0, standard())
+            .expect("a vector takes any bytes");
+    }
+
+    /// As many as can be read.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = Likeness> + '_ {
+        let mut rest = &self.0[..];
+        std::iter::from_fn(move || {
+            let (player, read) = bincode::serde::decode_from_slice(rest, standard()).ok()?;
+            rest = &rest[read..];
+            Some(player)
+        })
+    }
 }
 
 /// With clients, the first step of each round of probes.
@@ -121,12 +142,13 @@ pub(crate) struct Likeness {
     pub(crate) luggage: Luggage,
 }
 
-fn stow<S: Serializer>(luggage: &Luggage, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_bytes(luggage.bytes())
+/// Writes bytes at once, and not one by one.
+fn stow<S: Serializer>(bytes: &impl AsRef<[u8]>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(bytes.as_ref())
 }
 
-fn unstow<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Luggage, D::Error> {
-    <&[u8]>::deserialize(deserializer).map(Luggage::new)
+fn unstow<'de, D: Deserializer<'de>, T: From<&'de [u8]>>(deserializer: D) -> Result<T, D::Error> {
+    <&[u8]>::deserialize(deserializer).map(T::from)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -261,7 +261,7 @@ impl<'a> Worker<'a> {
                 ..sample
             };
             if self.standings[number as usize].replace(standing) != Some(standing) {
-                let luggage = Luggage::new(encode(&(sample.team, sample.sight)));
+                let luggage = Luggage::from(encode(&(sample.team, sample.sight)));
                 let mut player = self.stage.player(number);
                 player.remove::<Mirror>().insert((Tracked, luggage));
                 player.insert_if_new(Transform::default());
@@ -316,7 +316,7 @@ impl<'a> Worker<'a> {
                 _ => continue,
             };
             let entity = self.stage.world().entity(player);
-            let (team, sight) = decode(entity.get::<Luggage>().context("no luggage")?.bytes())?;
+            let (team, sight) = decode(entity.get::<Luggage>().context("no luggage")?.as_ref())?;
             let sample = Sample {
                 at: [0.0; 3],
                 team,
