@@ -1,5 +1,6 @@
 //! Mirrors and handovers, as entities of this shard.
 
+use bevy_ecs::entity_disabling::Disabled;
 use bevy_ecs::prelude::*;
 use bevy_transform::components::Transform;
 use bevy_vicinity::{
@@ -93,7 +94,7 @@ impl Guests {
     /// of lookup has a loop of its own, which lets its cache misses overlap.
     fn follow(
         &mut self,
-        transforms: &mut Query<&mut Transform, With<Mirror>>,
+        transforms: &mut Query<&mut Transform, (With<Mirror>, Allow<Disabled>)>,
         axes: Axes,
         home: ShardId,
         players: &mut Vec<Likeness>,

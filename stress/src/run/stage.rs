@@ -81,7 +81,7 @@ impl Stage {
     /// The world, and each player's entity by number.
     pub fn parts(&mut self) -> (&mut World, &[Entity]) {
         for number in 0..self.players.len() as u32 {
-            self.player(number);
+            self.summon(number);
         }
         (self.app.world_mut(), &self.players)
     }
@@ -90,13 +90,18 @@ impl Stage {
         self.players[number as usize]
     }
 
-    pub fn player(&mut self, number: u32) -> EntityWorldMut<'_> {
+    #[inline]
+    fn summon(&mut self, number: u32) -> Entity {
         if self.entity(number) == Entity::PLACEHOLDER {
             let player = (PlayerId(number.into()), Transform::default());
             self.world().spawn(player);
             self.meet_newcomers();
         }
-        let entity = self.entity(number);
+        self.entity(number)
+    }
+
+    pub fn player(&mut self, number: u32) -> EntityWorldMut<'_> {
+        let entity = self.summon(number);
         self.world().entity_mut(entity)
     }
 

@@ -171,6 +171,32 @@ fn servers_join_and_drain_with_no_event_even_if_messages_are_lost() {
 }
 
 #[test]
+fn a_player_who_logs_out_while_a_round_waits_is_not_handed_over() {
+    let mut game = Game::new(false);
+    game.grow(1);
+    let beyond = Transform::from_xyz(6.0 * game.residents(1)[0] as f32, 0.0, 0.0);
+    let mut logged_out = Vec::new();
+    // A round takes a few ticks here, so the moves fall in each of its steps.
+    for (wait, id) in game.residents(0).into_iter().take(4).enumerate() {
+        let engine = game.servers[0].world().resource::<Engine>();
+        let player = engine.entity(engine.server.players().slot(PlayerId(id).into()).unwrap());
+        (0..wait).for_each(|_| game.tick());
+        let world = game.servers[0].world_mut();
+        world.entity_mut(player).insert(beyond);
+        game.tick();
+        let mut player = game.servers[0].world_mut().entity_mut(player);
+        if !player.contains::<Mirror>() {
+            player.remove::<Tracked>();
+            logged_out.push(id);
+        }
+        game.rest();
+    }
+    let online = [game.residents(0), game.residents(1)].concat();
+    assert!(!logged_out.is_empty());
+    assert!(logged_out.iter().all(|id| !online.contains(id)));
+}
+
+#[test]
 fn a_client_takes_its_time_to_follow_its_player() {
     let mut game = Game::new(true);
     game.grow(1);
