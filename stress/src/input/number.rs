@@ -46,7 +46,7 @@ impl Numbers {
     }
 
     /// A finite number, or the end of a sentence that says why it is not one.
-    #[inline]
+    #[inline(always)]
     pub(super) fn read(&mut self, cell: &[u8], line: u64) -> Result<f64, String> {
         match short_decimal(cell) {
             Some((number, whole)) if whole || self.mark == Some(Decimal::Point) => Ok(number),
@@ -54,6 +54,7 @@ impl Numbers {
         }
     }
 
+    #[inline(never)]
     fn read_long(&mut self, cell: &[u8], line: u64) -> Result<f64, String> {
         let plain = self.mark == Some(Decimal::Point) || !cell.contains(&b'.');
         match fast_float2::parse::<f64, _>(cell) {
@@ -104,7 +105,7 @@ impl Numbers {
 
 /// The value of a cell such as `-12.5`, and whether it has no point. With 15 digits at most, both
 /// sides of the division are exact, so it rounds as a full parser would.
-#[inline]
+#[inline(always)]
 fn short_decimal(cell: &[u8]) -> Option<(f64, bool)> {
     const TENS: [f64; 15] = [
         1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14,
@@ -122,7 +123,10 @@ fn short_decimal(cell: &[u8]) -> Option<(f64, bool)> {
             _ => return None,
         }
     }
-    let size = digits as f64 / TENS[decimals];
+    let size = match decimals {
+        0 => digits as f64,
+        _ => digits as f64 / TENS[decimals],
+    };
     Some((if negative { -size } else { size }, decimals == 0))
 }
 

@@ -160,7 +160,7 @@ impl Table {
         self.row.cell(&self.layout, role)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn number(&mut self, role: usize) -> Result<f64> {
         let number = self
             .numbers
@@ -169,7 +169,7 @@ impl Table {
     }
 
     /// A number that a position can hold.
-    #[inline]
+    #[inline(always)]
     pub(super) fn coordinate(&mut self, role: usize) -> Result<f64> {
         let number = self.number(role)?;
         if (number as f32).is_infinite() {
@@ -179,7 +179,7 @@ impl Table {
     }
 
     /// A distance, or `None` for an empty cell.
-    #[inline]
+    #[inline(always)]
     pub(super) fn distance(&mut self, role: usize) -> Result<Option<f32>> {
         if self.cell(role).is_empty() {
             return Ok(None);
@@ -193,7 +193,7 @@ impl Table {
     }
 
     /// The position in the three roles from `x` on. Sets `has_z` if it has a third coordinate.
-    #[inline]
+    #[inline(always)]
     pub(super) fn position(&mut self, x: usize, has_z: &mut bool) -> Result<[f64; 3]> {
         let mut at = [self.coordinate(x)?, self.coordinate(x + 1)?, 0.0];
         if !self.cell(x + 2).is_empty() {
@@ -215,7 +215,7 @@ impl Table {
     }
 
     /// A name's number among `names`. Only an optional role's name may be empty.
-    #[inline]
+    #[inline(always)]
     pub(super) fn numbered(&mut self, role: usize, names: &mut Names) -> Result<u32> {
         let known = names.list.len();
         let number = names.number(

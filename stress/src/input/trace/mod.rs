@@ -1,5 +1,6 @@
 //! A recorded match: parsed once onto disk, sorted there if need be, and played back by epoch.
 
+mod intake;
 mod parse;
 mod spool;
 mod survey;
@@ -11,7 +12,6 @@ use anyhow::{Context, Result};
 
 use self::parse::Parser;
 pub(super) use self::parse::TRACE;
-use self::spool::Spool;
 use self::survey::Survey;
 use self::timeline::{Numbering, Timeline};
 use super::names::natural;
@@ -39,16 +39,11 @@ impl Trace {
     /// Reads and checks the whole file, so that a bad row stops a run before it starts.
     pub fn read(source: Source, options: &TraceOptions, files: &FileOptions) -> Result<Self> {
         let mut parser = Parser::open(source, options, files)?;
-        let (mut spool, mut survey) = (Spool::new(), Survey::default());
-        while let Some(row) = parser.next()? {
-            survey.add(&row);
-            spool.push(&row).context(SPOOL_FAILED)?;
-        }
+        let (mut rows, mut survey) = intake::take_in(&mut parser)?;
         let mut notes = parser.table.notes;
         if survey.last.is_none() {
             return Err(notes.error(0, "no row has a position: x and y are empty"));
         }
-        let mut rows = spool.finish().context(SPOOL_FAILED)?;
         notes.fact(
             "order",
             if survey.unsorted {
