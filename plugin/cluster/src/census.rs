@@ -97,15 +97,12 @@ impl Cluster {
         let (mut census, mut residents) = (Census::default(), 0usize);
         for table in self.residents.tables(world) {
             let at = |row: usize| axes.project(table.transforms[row].translation);
-            let (first, mut nowhere) = (residents.checked_next_multiple_of(stride), 0);
-            let sampled = first.unwrap_or(usize::MAX) - residents..table.entities.len();
-            let sample = sampled.step_by(stride).map(at);
+            let first = residents.next_multiple_of(stride) - residents;
+            let sample = (first..table.entities.len()).step_by(stride).map(at);
             census.sample.extend(sample.filter(|&at| is_finite(at)));
             let mut rows = outside(&cores, table.transforms);
-            rows.retain(|&row| {
-                nowhere += usize::from(!is_finite(at(row)));
-                is_finite(at(row)) && travels(at(row), 0.0)
-            });
+            let nowhere = rows.extract_if(.., |row| !is_finite(at(*row))).count();
+            rows.retain(|&row| travels(at(row), 0.0));
             residents += table.entities.len() - nowhere;
             let traveller =
                 |row| Traveller::new(table.entities[row], id, Some(table.likeness(row)));

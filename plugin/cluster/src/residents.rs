@@ -30,8 +30,7 @@ pub(crate) struct Residents {
     axes: Axes,
     plain: QueryState<(Entity, &'static Transform, Papers), Plain>,
     special: QueryState<(Entity, Whereabouts), Special>,
-    whereabouts: QueryState<Whereabouts, Resident>,
-    papers: QueryState<(Whereabouts, Papers), Resident>,
+    anyone: QueryState<(Whereabouts, Papers), Resident>,
 }
 
 impl Residents {
@@ -40,8 +39,7 @@ impl Residents {
             axes: world.resource::<Engine>().axes,
             plain: QueryState::new(world),
             special: QueryState::new(world),
-            whereabouts: QueryState::new(world),
-            papers: QueryState::new(world),
+            anyone: QueryState::new(world),
         }
     }
 
@@ -81,7 +79,7 @@ impl Residents {
         entity: Entity,
         epoch: Option<Epoch>,
     ) -> Option<Position> {
-        let found = self.whereabouts.get(world, entity).ok()?;
+        let (found, _) = self.anyone.get(world, entity).ok()?;
         locate(world, entity, found, self.axes, epoch)
     }
 
@@ -92,7 +90,7 @@ impl Residents {
         entity: Entity,
         epoch: Option<Epoch>,
     ) -> Option<Likeness> {
-        let (found, papers) = self.papers.get(world, entity).ok()?;
+        let (found, papers) = self.anyone.get(world, entity).ok()?;
         locate(world, entity, found, self.axes, epoch).map(|at| likeness(at, papers))
     }
 }

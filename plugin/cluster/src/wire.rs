@@ -3,6 +3,7 @@
 use bevy_math::Vec3;
 use bevy_vicinity::Axes;
 use bincode::config::standard;
+use bincode::serde::decode_from_slice;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use vicinity_core::geometry::Point;
@@ -30,7 +31,7 @@ pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, ClusterError> {
             "a message or region map is not of version {VERSION}: run the same build on every shard"
         )));
     };
-    bincode::serde::decode_from_slice(rest, standard().with_limit::<LIMIT>())
+    decode_from_slice(rest, standard().with_limit::<LIMIT>())
         .map(|(message, _)| message)
         .map_err(|error| ClusterError::Invalid(format!("malformed message: {error}")))
 }
@@ -102,7 +103,9 @@ impl Mirrors {
     pub(crate) fn iter(&self) -> impl Iterator<Item = Likeness> + '_ {
         let mut rest = &self.0[..];
         std::iter::from_fn(move || {
-            let (player, read) = bincode::serde::decode_from_slice(rest, standard()).ok()?;
+            let next = (!rest.is_empty()).then(|| decode_from_slice(rest, standard()))?;
+            let warn = |error: &_| tracing::warn!("malformed mirrors are ignored: {error}");
+            let (player, read) = next.inspect_err(warn).ok()?;
             rest = &rest[read..];
             Some(player)
         })

@@ -57,7 +57,7 @@ impl Stage {
         stage
     }
 
-    /// Gives their numbers to the players whom a sparse stage's plugins have spawned.
+    /// Gives a number and a transform to each player who has been spawned on a sparse stage.
     pub fn meet_newcomers(&mut self) {
         let world = self.app.world_mut();
         let Some(mut newcomers) = world.get_resource_mut::<Newcomers>() else {
@@ -70,6 +70,7 @@ impl Stage {
                 let index = entity.index_u32() as usize;
                 self.numbers.resize(self.numbers.len().max(index + 1), 0);
                 (*player, self.numbers[index]) = (entity, number as u32);
+                world.entity_mut(entity).insert_if_new(Transform::default());
             }
         }
     }
@@ -93,8 +94,7 @@ impl Stage {
     #[inline]
     fn summon(&mut self, number: u32) -> Entity {
         if self.entity(number) == Entity::PLACEHOLDER {
-            let player = (PlayerId(number.into()), Transform::default());
-            self.world().spawn(player);
+            self.world().spawn(PlayerId(number.into()));
             self.meet_newcomers();
         }
         self.entity(number)

@@ -264,7 +264,6 @@ impl<'a> Worker<'a> {
                 let luggage = Luggage::from(encode(&(sample.team, sample.sight)));
                 let mut player = self.stage.player(number);
                 player.remove::<Mirror>().insert((Tracked, luggage));
-                player.insert_if_new(Transform::default());
                 if source == Source::Client {
                     player.insert(ClientOwned);
                 }
